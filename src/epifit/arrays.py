@@ -1,0 +1,35 @@
+"""Array types and the few operations that several stages share."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def trailing_sum(values: Array, length: int) -> Array:
+    """Sum each value with those before it; NaN where the window is incomplete."""
+    total = np.full(len(values), np.nan)
+    if len(values) >= length:
+        total[length - 1 :] = np.convolve(values, np.ones(length), "valid")
+    return total
+
+
+def divide(top: Array, bottom: Array) -> Array:
+    """Divide, with NaN where the divisor is not positive."""
+    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
+    return np.divide(top, bottom, out=np.full(shape, np.nan), where=bottom > 0)
+
+
+def find_runs(mask: Array) -> list[tuple[int, int]]:
+    """Return the start and the stop of each run of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def random_stream(seed: int, *labels: object) -> np.random.Generator:
+    """Return a generator fixed by the seed and the labels, whatever the shard or core."""
+    key = hashlib.sha256(repr([str(label) for label in labels]).encode()).digest()
+    return np.random.default_rng([seed, int.from_bytes(key[:8])])

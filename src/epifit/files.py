@@ -1,0 +1,72 @@
+"""Safe file names, checksums and atomic writes."""
+
+import hashlib
+import json
+import os
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+
+def digest(value: Any) -> str:
+    """Return a short, stable hash of anything that JSON can hold."""
+    text = json.dumps(value, sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def slugs(names: list[str]) -> dict[str, str]:
+    """Give each name a file name of its own, made of lower-case ASCII."""
+    taken: dict[str, str] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+        slug = re.sub(r"[^a-z0-9]+", "-", plain.lower())[:60].strip("-")
+        if not slug or slug in taken:
+            slug = f"{slug}-{digest(name)[:8]}".lstrip("-")
+        taken[slug] = name
+    return {name: slug for slug, name in taken.items()}
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary path that takes the place of `path` if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_json(path: Path, value: Any) -> None:
+    with replacing(path) as draft:
+        text = json.dumps(value, indent=2, ensure_ascii=False, default=str)
+        draft.write_text(text + "\n", encoding="utf-8")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Return one of epifit's own records; a missing or damaged one counts as empty."""
+    try:
+        return dict(json.loads(path.read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def stamp_code(*parts: str) -> str:
+    """Return a hash of the given modules and subpackages of epifit."""
+    root = Path(__file__).parent
+    paths = [
+        path
+        for part in parts
+        for path in ([root / part] if "." in part else sorted((root / part).rglob("*.*")))
+        if "__pycache__" not in path.parts
+    ]
+    return digest([checksum(path) for path in paths])

@@ -1,0 +1,1 @@
+"""The configuration's keys, types and defaults."""

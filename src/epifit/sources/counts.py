@@ -1,0 +1,76 @@
+"""Counts of every region on one calendar: what each reader returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from epifit.arrays import Array
+from epifit.sources.regions import Region
+
+Kind = Literal["new", "cumulative", "active"]
+
+
+@dataclass(frozen=True)
+class Counts:
+    """A row a region and a column a date, with NaN where nothing is known.
+
+    `cases` and `deaths` are new counts, also where the publisher gave totals; `kind` says
+    what was published. Only `active` cases, people currently ill, stay as they are.
+    """
+
+    regions: Sequence[Region]
+    dates: Array
+    step: int  # days from one date to the next; a week is dated by its last day
+    cases: Array
+    deaths: Array
+    kind: Kind
+    detected: tuple[str, ...] = ()
+
+    def take(self, rows: Sequence[int]) -> "Counts":
+        rows = list(rows)
+        regions = [self.regions[row] for row in rows]
+        return replace(self, regions=regions, cases=self.cases[rows], deaths=self.deaths[rows])
+
+    def until(self, end: object) -> "Counts":
+        """Drop everything after `end`. This is what keeps estimates from seeing the future."""
+        if end is None:
+            return self
+        stop = int(np.searchsorted(self.dates, np.datetime64(str(end)), "right"))
+        cases, deaths = self.cases[:, :stop], self.deaths[:, :stop]
+        return replace(self, dates=self.dates[:stop], cases=cases, deaths=deaths)
+
+
+def difference(totals: Array) -> Array:
+    """Turn totals into new counts. A report after unknown days holds those days too."""
+    known = ~np.isnan(totals)
+    padded = np.concatenate([np.zeros((len(totals), 1)), totals], axis=1)
+    latest = np.maximum.accumulate(np.where(known, np.arange(1, totals.shape[1] + 1), 0), axis=1)
+    filled = np.take_along_axis(padded, latest, axis=1)
+    return np.where(known, np.diff(filled, axis=1, prepend=0), np.nan)
+
+
+def describe_change(old: Counts, new: Counts) -> str:
+    """Say how a fresh download differs from the copy before it."""
+    _, old_days, new_days = np.intersect1d(old.dates, new.dates, return_indices=True)
+    _, old_rows, new_rows = np.intersect1d(
+        [region.name for region in old.regions],
+        [region.name for region in new.regions],
+        return_indices=True,
+    )
+    revised = sum(
+        int(np.sum(~np.isclose(before[old_rows][:, old_days], after[new_rows][:, new_days],
+                               rtol=0, equal_nan=True)))
+        for before, after in ((old.cases, new.cases), (old.deaths, new.deaths))
+    )  # fmt: skip
+    unit = "week" if new.step == 7 else "day"
+    changes = [
+        (len(new.dates) - len(new_days), unit, "added", True),
+        (revised, "past value", "revised", True),
+        (len(old.dates) - len(old_days), unit, "removed", False),
+        (len(new.regions) - len(new_rows), "region", "added", False),
+        (len(old.regions) - len(old_rows), "region", "removed", False),
+    ]
+    said = [f"{n:,} {noun}{'s' * (n != 1)} {verb}" for n, noun, verb, keep in changes if n or keep]
+    return ", ".join(said) + f"; the data now end on {new.dates[-1]}"

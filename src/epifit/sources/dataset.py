@@ -1,0 +1,94 @@
+"""Which files an analysis reads, where they come from and where their copies lie."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit, urlunsplit
+
+from epifit.files import checksum, digest, read_json, slugs
+from epifit.settings.analysis import Analysis, FileFormat
+from epifit.sources.registry import SOURCES
+
+SIMULATED_MARK = "SIMULATED.txt"
+
+
+@dataclass(frozen=True)
+class InputFile:
+    path: Path
+    address: str | None = None  # None: the user's file, read where it lies
+    archive: str | None = None
+
+    @property
+    def receipt_path(self) -> Path:
+        return self.path.with_name(self.path.name + ".json")
+
+    def receipt(self) -> dict[str, Any]:
+        """Return where and when the copy was fetched."""
+        return read_json(self.receipt_path) if self.address and self.path.is_file() else {}
+
+
+@dataclass(frozen=True)
+class Dataset:
+    source: str
+    label: str  # what messages call it
+    files: dict[str, InputFile]
+    options: FileFormat
+    data_dir: Path
+    mirrored: bool = False
+    simulated: bool = False
+
+    @property
+    def key(self) -> str:
+        paths = [os.path.relpath(file.path) for file in self.files.values()]
+        return f"{self.source}-{digest([paths, self.options.model_dump()])[:8]}"
+
+    @property
+    def complete(self) -> bool:
+        return all(file.path.is_file() for file in self.files.values())
+
+    def checksums(self) -> dict[str, str | None]:
+        return {
+            role: checksum(file.path) if file.path.is_file() else None
+            for role, file in self.files.items()
+        }
+
+
+def is_url(address: str) -> bool:
+    return address.lower().startswith(("http://", "https://"))
+
+
+def hide_secrets(address: str) -> str:
+    """Return an address without its password and query, for messages and records."""
+    if not is_url(address):
+        return address
+    parts = urlsplit(address)
+    return urlunsplit((parts.scheme, parts.netloc.rpartition("@")[2], parts.path, "", ""))
+
+
+def locate_dataset(analysis: Analysis, data_dir: Path, mirror: str | None = None) -> Dataset:
+    """`mirror` is the study's; an analysis's own comes before it, and EPIFIT_MIRROR after."""
+    raw = data_dir / "raw"
+    if analysis.source == "csv":
+        options = FileFormat(**{key: getattr(analysis, key) for key in FileFormat.model_fields})
+        given = analysis.file or ""
+        name = Path(urlsplit(given).path if is_url(given) else given).name or "download"
+        file = InputFile(Path(given))
+        if is_url(given):
+            file = InputFile(raw / "csv" / f"{digest(given)[:8]}-{slugs([name])[name]}", given)
+        return Dataset("csv", name, {"file": file}, options, data_dir)
+
+    mirror = analysis.mirror or mirror or os.environ.get("EPIFIT_MIRROR")
+    if mirror and not is_url(mirror):
+        mirror = str(Path(mirror).expanduser().resolve())
+    simulated = bool(mirror and not is_url(mirror) and Path(mirror, SIMULATED_MARK).exists())
+    if mirror and (simulated or analysis.mirror):
+        # Kept apart, so that these copies can never pass for the publishers' own.
+        raw /= f"{'simulated' if simulated else 'mirror'}-{digest(mirror)[:8]}"
+    files = {}
+    for role, entry in SOURCES[analysis.source].files.items():
+        folder = f"{mirror.rstrip('/')}/{entry.publisher}" if mirror else entry.folder
+        archive = f"{entry.archive}/{entry.name}" if entry.archive and not mirror else None
+        files[role] = InputFile(raw / entry.publisher / entry.name, f"{folder}/{entry.name}", archive)
+    source = analysis.source
+    return Dataset(source, source, files, FileFormat(), data_dir, bool(mirror), simulated)

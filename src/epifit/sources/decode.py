@@ -1,0 +1,169 @@
+"""From a file's bytes to rows of text, however it was saved."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from itertools import islice
+from pathlib import Path
+
+from epifit.errors import EpifitError, suggest
+
+MAX_BYTES = 500_000_000
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+Rows = Iterator[tuple[int, list[str]]]
+
+
+@dataclass(frozen=True)
+class Decoded:
+    rows: Callable[[], Rows]  # each with its line number
+    description: str
+    separator: str | None = None
+
+
+def decode(path: Path, name: str, encoding: str | None, sheet: str | None) -> Decoded:
+    content = _read_bytes(path, name)
+    if content.startswith(b"PK\x03\x04"):
+        return _decode_workbook(content, name, sheet)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise EpifitError(f"{name} is an old Excel file. Save it as xlsx or CSV.")
+    encoding = encoding or _detect_encoding(content)
+    try:
+        head = content.decode(encoding)[:200_000].lstrip("\ufeff")
+    except (UnicodeError, LookupError):
+        raise EpifitError(
+            f"{name} is not text in {encoding}. Save it as UTF-8, or set `encoding`."
+        ) from None
+    if re.match(r"\s*<(!doctype|html|head|body|\?xml)", head, re.IGNORECASE):
+        raise EpifitError(f"{name} is a web page, not a table. Use the address of the raw file.")
+    separator = _detect_separator(head)
+
+    def rows() -> Rows:
+        text = io.TextIOWrapper(io.BytesIO(content), encoding=encoding, newline="")
+        reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+        line = 1
+        try:
+            for row in reader:
+                yield line, row
+                line = reader.line_num + 1
+        except csv.Error as error:
+            raise EpifitError(f"{name}, line {line}: {error}. Is a quote left open?") from None
+
+    label = encoding.removesuffix("-sig").upper()
+    return Decoded(rows, f"{label} text with {_SEPARATORS[separator]}", separator)
+
+
+def _read_bytes(path: Path, name: str) -> bytes:
+    try:
+        with path.open("rb") as file:
+            packed = file.read(2) == b"\x1f\x8b"
+            file.seek(0)
+            too_large = path.stat().st_size > MAX_BYTES
+            stream = gzip.GzipFile(fileobj=file) if packed else file
+            content = b"" if too_large else stream.read(MAX_BYTES + 1)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise EpifitError(f"{name} is a damaged gzip file. Compress or fetch it again.") from None
+    except OSError as error:
+        raise EpifitError(f"Cannot open {path}: {error.strerror}. Check the path.") from None
+    _check_size(MAX_BYTES + 1 if too_large else len(content), name)
+    return content
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > MAX_BYTES:
+        raise EpifitError(
+            f"{name} holds over {MAX_BYTES // 10**6} MB, the limit. Keep fewer columns or regions."
+        )
+
+
+def _detect_encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    head = content[:2000]
+    if head.count(0) > len(head) / 5:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        # Accents misread as CP932 make lone kanji inside Latin words; Japanese comes in runs.
+        text = content.decode("cp932", "replace")
+        in_runs = sum(map(len, re.findall(r"[\u3040-\u30ff\u4e00-\u9fff]{2,}", text)))
+        in_words = len(re.findall(r"[A-Za-z][^\x00-\x7f]|[^\x00-\x7f][a-z]", text))
+        return "cp932" if "\ufffd" not in text and in_runs > 2 * in_words else "windows-1252"
+    return "utf-8"
+
+
+def _detect_separator(head: str) -> str:
+    """Choose the separator that cuts most lines into the same number of cells."""
+    lines = [line for line in head.splitlines() if line.strip()][:60]
+
+    def agreement(separator: str) -> tuple[int, bool]:
+        try:
+            rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+            widths = Counter(len(row) for row in rows if len(row) > 1)
+        except csv.Error:
+            return 0, False
+        # Commas lose a tie, since they also stand in numbers and names.
+        return max(widths.values(), default=0), bool(widths) and separator != ","
+
+    return max(_SEPARATORS, key=agreement)
+
+
+def _decode_workbook(content: bytes, name: str, sheet: str | None) -> Decoded:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            _check_size(sum(item.file_size for item in archive.infolist()), name)
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        pages = {page.title: page for page in book.worksheets if page.sheet_state == "visible"}
+        for page in pages.values():
+            page.reset_dimensions()  # the stored ones may be wrong, or a million rows
+    except EpifitError:
+        raise
+    except Exception:  # openpyxl raises whatever its parsers do
+        raise EpifitError(f"{name} is not a readable xlsx file. Save it again, or as CSV.") from None
+
+    def rows_of(title: str) -> Rows:
+        for line, row in enumerate(pages[title].iter_rows(values_only=True), 1):
+            yield line, [_write_cell(cell) for cell in row]
+
+    if sheet is None:
+        tables = [
+            title
+            for title in pages
+            if sum(sum(map(bool, row)) > 1 for _, row in islice(rows_of(title), 50)) > 1
+        ]
+        if len(tables) != 1:
+            raise EpifitError(
+                f"{name} has {len(tables)} sheets with a table. "
+                f"Set `sheet` to one of: {', '.join(pages)}."
+            )
+        sheet = tables[0]
+    elif sheet not in pages:
+        raise EpifitError(f"{name} has no sheet {sheet!r}. {suggest(sheet, pages)}")
+    return Decoded(lambda: rows_of(sheet), f"sheet {sheet!r} of an xlsx workbook")
+
+
+def _write_cell(cell: object) -> str:
+    if isinstance(cell, date):
+        return cell.isoformat()[:10]
+    if isinstance(cell, float):
+        return f"{cell:.15e}"  # a form that no thousands separator can be read into
+    return "" if cell is None else str(cell)

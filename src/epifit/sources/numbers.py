@@ -1,0 +1,73 @@
+"""Numbers as people write them: 1,234.5, 1.234,5 and 1 234."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+MAX_COUNT = 1e12
+UNKNOWN = {"", "-", "--", "–", "—", ".", "..", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"}
+_SPACES = re.compile(r"(?<=\d)[ '’_](?=\d{3}(\D|$))")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def _pattern(decimal: str) -> re.Pattern[str]:
+    group = re.escape("," if decimal == "." else ".")
+    whole = rf"\d+|[1-9]\d{{0,2}}({group}\d{{2,3}})*{group}\d{{3}}"
+    return re.compile(rf"[+-]?(?=.?\d)({whole})?({re.escape(decimal)}\d*)?(e[+-]?\d+)?")
+
+
+_PATTERNS = {decimal: _pattern(decimal) for decimal in ".,"}
+
+
+def tidy_number(text: str) -> str:
+    if text.isascii() and text.isdigit():
+        return text
+    text = unicodedata.normalize("NFKC", text).strip().lower().replace("−", "-").lstrip("'")
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = "-" + text[1:-1]
+    return _SPACES.sub("", text)
+
+
+def detect_decimal(texts: Iterable[str], separator: str | None, whole: bool) -> str | None:
+    """Return the decimal mark of these tidied numbers, or None if either would do.
+
+    `whole` says that the numbers cannot be fractions.
+    """
+    doubtful, plain = [], []
+    votes = {".": 0, ",": 0}
+    for text in texts:
+        if text.isdecimal():
+            plain.append(len(text))
+        elif _EITHER.fullmatch(text):
+            doubtful.append(text)
+        else:
+            fits = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
+            if len(fits) == 1:
+                votes[fits[0]] += 1
+    if any(votes.values()) or not doubtful:
+        return max(votes, key=lambda mark: votes[mark])
+    marks = {text[-4] for text in doubtful}
+    if len(marks) > 1:
+        return None
+    mark = marks.pop()
+    # Counts under 1000 without a mark, beside others with one, show that it groups thousands.
+    grouped = bool(plain) and max(plain) <= 3
+    customary = (mark == ".") == (separator == ";")
+    return ("." if mark == "," else ",") if whole or grouped or customary else None
+
+
+def find_doubtful(texts: Iterable[str]) -> str:
+    return next(text for text in texts if _EITHER.fullmatch(text))
+
+
+def read_number(text: str, decimal: str) -> float | None:
+    """Return the value of a tidied number, NaN if it says unknown, or None if it is no number."""
+    if text in UNKNOWN:
+        return math.nan
+    if not text.isdecimal():
+        if not _PATTERNS[decimal].fullmatch(text):
+            return None
+        text = text.replace("," if decimal == "." else ".", "").replace(",", ".")
+    value = float(text)
+    return value if abs(value) <= MAX_COUNT else None

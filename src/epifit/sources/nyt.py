@@ -1,0 +1,32 @@
+"""The New York Times: totals by US state."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from epifit.arrays import Array
+from epifit.sources.counts import Counts, difference
+from epifit.sources.grid import lay_out
+from epifit.sources.lookup import Lookup
+from epifit.sources.table import Table
+
+
+def read_nyt(states: Path, lookup: Path) -> Counts:
+    table = Table(states)
+    date, state, *totals = columns = table.require("date", "state", "cases", "deaths")
+    table.load(columns)
+    grid = lay_out(table.text(state), table.dates(date), list(table.numbers(totals).T), table.blame)
+    places = Lookup(lookup)
+    regions = [places.region(name, "US", name) for name in grid.names]
+    regions.append(replace(places.region("United States", "US"), code="US"))
+    cases, deaths = map(_add_nation, grid.values)
+    return Counts(regions, grid.dates, grid.step, cases, deaths, "cumulative")
+
+
+def _add_nation(totals: Array) -> Array:
+    # A state's rows begin with its first case.
+    begun = np.logical_or.accumulate(~np.isnan(totals), axis=1)
+    new = difference(np.where(begun, totals, 0))
+    reported = (~np.isnan(totals)).any(axis=0)
+    return np.vstack([new, np.where(reported, np.nansum(new, axis=0), np.nan)])

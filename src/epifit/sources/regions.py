@@ -1,0 +1,42 @@
+"""Regions, and finding them by the names that users type."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from epifit.errors import EpifitError, suggest
+
+
+@dataclass(frozen=True)
+class Region:
+    name: str
+    population: float | None = None
+    code: str | None = None  # FIPS or ISO
+    alias: str | None = None
+    left_out: str | None = None  # why `regions: all` passes over it
+
+
+def fold(name: str) -> str:
+    """Return a name without the differences of case, width and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def find_regions(regions: Sequence[Region], wanted: Sequence[str] | None) -> list[int]:
+    """Return the positions of the wanted regions; None asks for all."""
+    if wanted is None:
+        return [number for number, region in enumerate(regions) if not region.left_out]
+    positions = {
+        fold(name).rstrip("*") if key == "loose" else fold(name): number
+        for key in ("code", "alias", "loose", "name")  # later kinds win
+        for number, region in enumerate(regions)
+        if (name := getattr(region, key, region.name))
+    }
+    names = [region.name for region in regions]
+    problems = [
+        f"unknown region {name!r}. {suggest(name, names)}"
+        for name in wanted
+        if fold(name) not in positions
+    ]
+    if problems:
+        raise EpifitError(" ".join(problems) + " Quote a name that holds a comma.")
+    return list(dict.fromkeys(positions[fold(name)] for name in wanted))
