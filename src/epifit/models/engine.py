@@ -1,0 +1,214 @@
+"""Run a model's table on the kernel."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from epifit.arrays import Array
+from epifit.models import kernel
+from epifit.models.table import EARLIER_CASES, Model
+
+# Each parameter, and N, as a number or as an array with an entry for each set.
+# "transmission", if present, multiplies every infection.
+Values = Mapping[str, Any]
+
+
+def _tableau(*rows: Sequence[float]) -> Array:
+    stages = len(rows) - 2
+    return np.array([[*row, *[0.0] * (stages - len(row))] for row in rows])
+
+
+_FIFTH = [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84]
+_TABLEAUS = {
+    "euler": _tableau([], [1], []),
+    "rk4": _tableau([], [1 / 2], [0, 1 / 2], [0, 0, 1], [1 / 6, 1 / 3, 1 / 3, 1 / 6], []),
+    # Dormand and Prince 1980
+    "accurate": _tableau(
+        [],
+        [1 / 5],
+        [3 / 40, 9 / 40],
+        [44 / 45, -56 / 15, 32 / 9],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
+        _FIFTH,
+        _FIFTH,
+        [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
+    ),
+}
+_NOTHING = np.empty((0, 0))
+
+
+@dataclass(frozen=True)
+class Knots:
+    """The log of a multiplier of transmission: a row a knot and a column a set, joined linearly."""
+
+    logs: Array
+    spacing: float = 1.0
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """Arrays have time first and the sets last. Flows are totals since the output before."""
+
+    model: Model
+    outputs: Array
+
+    @property
+    def states(self) -> Array:
+        return self.outputs[:, :-2]
+
+    @property
+    def cases(self) -> Array:
+        return self.outputs[:, -2]
+
+    @property
+    def outcomes(self) -> Array:
+        return self.outputs[:, -1]
+
+    def total(self, compartments: Sequence[str]) -> Array:
+        return self.outputs[:, rows_of(self.model, compartments)].sum(axis=1)
+
+
+def rows_of(model: Model, compartments: Sequence[str]) -> list[int]:
+    return [model.compartments.index(name) for name in compartments]
+
+
+@lru_cache(maxsize=64)
+def term_table(model: Model) -> Array:
+    size = len(model.compartments)
+    row: dict[str | None, int] = {name: number for number, name in enumerate(model.compartments)}
+    row |= {None: size + kernel.OUTSIDE, EARLIER_CASES: size + kernel.EARLIER}
+    table = []
+    for term in model.terms:
+        factors = [row[name] for name in term.factors] + [size + kernel.UNITY] * 2
+        is_case = model.counts_as_case(term.flow)
+        scheduled = bool(term.infector) if model.infections else is_case
+        flags = [is_case, model.counts_as_outcome(term.flow), scheduled]
+        table.append([row[term.flow.source], row[term.flow.target], *factors[:2], *flags])
+    return np.array(table, np.int64)
+
+
+@lru_cache(maxsize=64)
+def has_lag(model: Model) -> bool:
+    return any(EARLIER_CASES in term.factors for term in model.terms)
+
+
+def term_rates(model: Model, values: Values, sets: int) -> Array:
+    rates = np.empty((len(model.terms), sets))
+    for number, term in enumerate(model.terms):
+        rates[number] = term.coefficient.evaluate(values)
+    if "transmission" in values:
+        rates[term_table(model)[:, kernel.IS_SCHEDULED] == 1] *= values["transmission"]
+    return rates
+
+
+def schedule_of(
+    model: Model, values: Values, sets: int, knots: Knots | None = None
+) -> tuple[int, Array, float]:
+    if knots is not None:
+        return kernel.KNOTS, np.ascontiguousarray(knots.logs, float), float(knots.spacing)
+    if model.schedule == "hill":
+        shape = np.empty((2, sets))
+        shape[0], shape[1] = values["k"], np.log(values["L"])
+        return kernel.HILL, shape, 1.0
+    return kernel.CONSTANT, _NOTHING, 1.0
+
+
+def log_schedule(model: Model, values: Values, days: Array, sets: int) -> Array:
+    """Return the log of the model's own multiplier of transmission on these days."""
+    logs = np.zeros((len(days), sets))
+    if model.schedule == "hill":
+        time = np.log(np.maximum(days, 1e-300))[:, None] - np.log(values["L"])
+        logs -= np.logaddexp(0, values["k"] * time)
+    return logs
+
+
+def stack_rates(
+    model: Model, values: Values, changes: Sequence[tuple[int, Values]], sets: int, days: int
+) -> tuple[Array, Array]:
+    """Return the rates of each segment, and the segment that governs the step from each day."""
+    rates = term_rates(model, values, sets)[None]
+    segments = np.zeros(days, np.int64)
+    if changes:
+        rates = np.stack([rates[0], *(term_rates(model, new, sets) for _, new in changes)])
+        for number, (day, _) in enumerate(changes, 1):
+            segments[day:] = number
+    return rates, segments
+
+
+def run(
+    model: Model,
+    values: Values,
+    initial: Array,
+    days: int,
+    *,
+    changes: Sequence[tuple[int, Values]] = (),
+    knots: Knots | None = None,
+    method: str = "accurate",
+    per_day: int = 1,
+    tolerance: float = 1e-6,
+) -> Trajectory:
+    """Integrate from `initial` (compartments by sets), with `per_day` outputs a day.
+
+    Each of `changes`, in order, gives a day and the values from that day on. Euler and RK4
+    take one step an output; the accurate method takes as many as `tolerance` asks for.
+    """
+    sets = initial.shape[1]
+    rates, segments = stack_rates(model, values, changes, sets, days)
+    lag = _NOTHING
+    if has_lag(model):  # those ill on day 0 fell ill evenly over the period before it
+        lag = np.empty((2, sets))
+        lag[0] = np.maximum(values["infectious_days"], 1)
+        lag[1] = initial[rows_of(model, model.infectious)].sum(axis=0) / lag[0]
+    outputs = kernel.integrate(
+        term_table(model),
+        rates,
+        segments if per_day == 1 else np.repeat(segments, per_day),
+        np.ascontiguousarray(initial, float),
+        1 / per_day,
+        _TABLEAUS[method],
+        tolerance if method == "accurate" else 0.0,
+        *schedule_of(model, values, sets, knots),
+        lag,
+        model.signed,
+    )
+    return Trajectory(model, outputs)
+
+
+class Starter:
+    """Builds day 0 of a fit, for the parameters that have values."""
+
+    def __init__(self, model: Model, known: set[str]) -> None:
+        self._model = model
+        given = {name: f for name, f in model.starts.items() if f.names <= known | {"N"}}
+        self._given = list(zip(rows_of(model, list(given)), given.values(), strict=True))
+        infected = rows_of(model, model.infected)
+        self._place = np.full(len(model.compartments) + 5, -1)
+        self._place[infected] = range(len(infected))
+        self._unset = np.array(rows_of(model, [c for c in model.infected if c not in given]), int)
+        self._anchor = rows_of(model, [c for c in model.infectious + model.infected if c in given])
+        self._ill = rows_of(model, model.infectious)
+        self._rest = rows_of(model, [c for c in model.susceptible[:1] if c not in given])
+        self._removed = rows_of(model, [c for c in model.removed[:1] if c not in given])
+
+    def build(self, values: Values, sets: int, earlier_cases: Any = 0.0) -> Array:
+        """Of `earlier_cases`, those who are no longer infectious start as removed."""
+        state = np.zeros((len(self._model.compartments), sets))
+        for row, formula in self._given:
+            state[row] = formula.evaluate(values)
+        people = values["N"]
+        for row in self._removed:
+            immune = np.minimum(earlier_cases, 0.9 * people)
+            state[row] = np.maximum(immune - sum(state[ill] for ill in self._ill), 0)
+        for row in self._rest:
+            state[row] = np.maximum(people - state.sum(axis=0), 0)
+        if len(self._unset) and self._anchor:
+            rates = term_rates(self._model, values, sets)
+            table = term_table(self._model)
+            kernel.settle(table, rates, state, self._place, self._unset, self._anchor[0])
+            for row in self._rest:
+                state[row] = np.maximum(state[row] + people - state.sum(axis=0), 0)
+        return state

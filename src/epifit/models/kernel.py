@@ -1,0 +1,230 @@
+"""The compiled integrator: any table of flows, for many parameter sets at once.
+
+A state has a column for each set. Its rows are the compartments, then the five below.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from epifit.arrays import Array
+
+# Rows after the compartments.
+CASES, OUTCOMES, OUTSIDE, UNITY, EARLIER = range(5)
+# Columns of the table of terms.
+SOURCE, TARGET, FIRST, SECOND, IS_CASE, IS_OUTCOME, IS_SCHEDULED = range(7)
+# Schedules of transmission.
+CONSTANT, HILL, KNOTS = range(3)
+
+_SMALLEST_STEP = 2.0**-12  # of an output interval
+_CEILING = 1e100  # unbounded growth stops here instead of overflowing
+
+compiled = njit(cache=True, error_model="numpy", fastmath={"contract", "arcp", "nsz"})
+
+
+@njit(inline="always")
+def schedule_at(kind: int, schedule: Array, spacing: float, t: float, out: Array) -> None:
+    """HILL: rows are k and log L. KNOTS: rows are log multipliers, `spacing` days apart."""
+    if kind == HILL:
+        log_t = math.log(max(t, 1e-300))
+        for s in range(len(out)):
+            out[s] = 1 / (1 + math.exp(min(schedule[0, s] * (log_t - schedule[1, s]), 700.0)))
+    elif kind == KNOTS:
+        knot = min(int(t / spacing), len(schedule) - 2)
+        share = min(t / spacing - knot, 1.0)
+        for s in range(len(out)):
+            out[s] = math.exp((1 - share) * schedule[knot, s] + share * schedule[knot + 1, s])
+
+
+@njit(inline="always")
+def _earlier_cases(
+    out: Array, edges: Array, row: int, interval: float, when: float, before: float, s: int
+) -> float:
+    """Return the flow of cases at a past time: the parabola with its interval's ends and total."""
+    if when < 0:
+        return before
+    n = int(when / interval)
+    x = when / interval - n
+    start, stop, mean = edges[n, 0, s], edges[n, 1, s], out[n + 1, row, s] / interval
+    return start * (1 - x) * (1 - 3 * x) + stop * x * (3 * x - 2) + 6 * mean * x * (1 - x)
+
+
+@compiled
+def integrate(
+    terms: Array,
+    rates: Array,  # segment, term, set
+    segments: Array,  # the segment of each output interval
+    initial: Array,
+    interval: float,
+    tableau: Array,  # Butcher's: a row a stage, then the weights, then the error's weights
+    tolerance: float,  # 0: one step an interval
+    kind: int,
+    schedule: Array,
+    spacing: float,
+    lag: Array,  # rows: its length, and the flow before day 0. Empty without a lag
+    signed: bool,
+) -> Array:
+    """Return the compartments, cases and outcomes at each output time. NaN marks a failure."""
+    size, sets = initial.shape
+    stages = tableau.shape[1]
+    kept = (size + 2) * sets
+    lagged = len(lag) > 0
+    out = np.zeros((len(segments) + 1, size + 2, sets))
+    flat = out.reshape(len(out), kept)
+    edges = np.zeros((len(segments) if lagged else 0, 2, sets))
+    y, trial = np.zeros(kept), np.ones((size + 5) * sets)
+    slopes = np.zeros((stages, (size + 3) * sets))
+    flow, multiplier, error = np.empty(sets), np.ones(sets), np.empty(kept)
+    offsets = np.zeros(stages)
+    for stage in range(stages):
+        for other in range(stage):
+            offsets[stage] += tableau[stage, other]
+    floor = np.inf
+    for row in range(size):
+        for s in range(sets):
+            y[row * sets + s] = flat[0, row * sets + s] = initial[row, s]
+            if initial[row, s] > 0:
+                floor = min(floor, 1e-9 * initial[row, s])
+    floor = min(floor, 1e-9)
+    # Unsigned offsets spare every access a test for a negative index.
+    width = np.uint64(sets)
+    cases, outcomes = np.uint64((size + CASES) * sets), np.uint64((size + OUTCOMES) * sets)
+
+    h, reuse = interval, False
+    for n in range(len(segments)):
+        segment = segments[n]
+        reuse = reuse and not lagged and segment == segments[n - 1]
+        done = 0.0
+        while done < interval:
+            last = done + h >= interval * (1 - 1e-9)
+            step = interval - done if last else h
+            for stage in range(int(reuse), stages):
+                for i in range(kept):
+                    trial[i] = y[i]
+                for other in range(stage):
+                    weight = step * tableau[stage, other]
+                    for i in range(kept):
+                        trial[i] += weight * slopes[other, i]
+                within = done + offsets[stage] * step
+                if stage == 0 or offsets[stage] - offsets[stage - 1] > 1e-9:
+                    schedule_at(kind, schedule, spacing, n * interval + within, multiplier)
+                if lagged:  # kept inside the interval, at whose ends the flow may jump
+                    now = n * interval + min(max(within, 1e-10), interval - 1e-10)
+                    for s in range(sets):
+                        trial[(size + EARLIER) * sets + s] = _earlier_cases(
+                            out, edges, size + CASES, interval, now - lag[0, s], lag[1, s], s
+                        )
+                for i in range(slopes.shape[1]):
+                    slopes[stage, i] = 0.0
+                for term in range(len(terms)):
+                    first = np.uint64(terms[term, FIRST] * sets)
+                    second = np.uint64(terms[term, SECOND] * sets)
+                    source = np.uint64(terms[term, SOURCE] * sets)
+                    target = np.uint64(terms[term, TARGET] * sets)
+                    scheduled = terms[term, IS_SCHEDULED]
+                    for u in range(width):
+                        rate = rates[segment, term, u] * trial[first + u] * trial[second + u]
+                        flow[u] = rate * multiplier[u] if scheduled else rate
+                        slopes[stage, source + u] -= flow[u]
+                        slopes[stage, target + u] += flow[u]
+                    if terms[term, IS_CASE]:
+                        for u in range(width):
+                            slopes[stage, cases + u] += flow[u]
+                    if terms[term, IS_OUTCOME]:
+                        for u in range(width):
+                            slopes[stage, outcomes + u] += flow[u]
+
+            if tolerance:  # Dormand and Prince: the last stage was taken at the new state
+                for i in range(kept):
+                    error[i] = 0.0
+                for stage in range(stages):
+                    weight = step * tableau[stages + 1, stage]
+                    for i in range(kept):
+                        error[i] += weight * slopes[stage, i]
+                worst = 1e-30
+                for i in range(size * sets):
+                    share = abs(error[i]) / (floor + max(abs(y[i]), abs(trial[i])))
+                    worst = max(worst, share if share == share else np.inf)
+                smallest = step <= _SMALLEST_STEP * interval
+                if smallest and worst > 0.01:
+                    flat[n + 1 :] = np.nan
+                    return out
+                excess = worst / tolerance
+                if excess > 1 or step < interval:
+                    resized = step * min(max(0.9 * excess**-0.2, 0.2), 5.0)
+                    h = max(resized, h) if last and excess <= 1 else resized
+                    h = min(max(h, _SMALLEST_STEP * interval), interval)
+                    h = interval / math.ceil(interval / h - 1e-9)  # even steps waste none
+                if excess > 1 and not smallest:
+                    reuse = True
+                    continue
+            else:
+                for i in range(kept):
+                    trial[i] = y[i]
+                for stage in range(stages):
+                    weight = step * tableau[stages, stage]
+                    for i in range(kept):
+                        trial[i] += weight * slopes[stage, i]
+            if lagged:
+                for s in range(sets):
+                    if done == 0:
+                        edges[n, 0, s] = slopes[0, (size + CASES) * sets + s]
+                    edges[n, 1, s] = slopes[stages - 1, (size + CASES) * sets + s]
+            lowest = -_CEILING if signed or not tolerance else 0.0
+            for i in range(kept):
+                value = min(max(trial[i], lowest), _CEILING)
+                y[i] = value if abs(value) > 1e-200 else 0.0  # denormal numbers are slow
+            reuse = tolerance > 0
+            if reuse:
+                for i in range(kept):
+                    slopes[0, i] = slopes[stages - 1, i]
+            done = interval if last else done + step
+        for i in range(kept):
+            flat[n + 1, i] = y[i]
+        # Counted afresh in each interval, so that a small flow keeps its precision.
+        for i in range(size * sets, kept):
+            y[i] = 0.0
+    return out
+
+
+@compiled
+def settle(terms: Array, rates: Array, state: Array, place: Array, unset: Array, anchor: int) -> None:
+    """Fill the `unset` rows of `state` with the mix of infected people that steady growth has.
+
+    `place` numbers the infected rows and is -1 elsewhere. Row `anchor` gives the scale.
+    """
+    count = place.max() + 1
+    power, square = np.empty((count, count)), np.empty((count, count))
+    for s in range(state.shape[1]):
+        power[:] = 0.0
+        for term in range(len(terms)):
+            a, b = terms[term, FIRST], terms[term, SECOND]
+            if place[a] < 0:
+                a, b = b, a
+            if place[a] >= 0 and place[b] < 0:
+                rate = rates[term, s] * (state[b, s] if b < len(state) else 1.0)
+                if place[terms[term, SOURCE]] >= 0:
+                    power[place[terms[term, SOURCE]], place[a]] -= rate
+                if place[terms[term, TARGET]] >= 0:
+                    power[place[terms[term, TARGET]], place[a]] += rate
+        shift = 1e-9
+        for i in range(count):
+            shift -= 2 * min(power[i, i], 0.0)
+        for i in range(count):
+            power[i, i] += shift
+        for _ in range(16):  # repeated squaring leaves only the dominant eigenvector
+            total = 0.0
+            for i in range(count):
+                for j in range(count):
+                    square[i, j] = 0.0
+                    for k in range(count):
+                        square[i, j] += power[i, k] * power[k, j]
+                    total += square[i, j]
+            for i in range(count):
+                for j in range(count):
+                    power[i, j] = square[i, j] / total
+        lead = place[anchor]
+        for row in unset:
+            ratio = power[place[row], lead] / power[lead, lead] if power[lead, lead] > 0 else 0.0
+            state[row, s] = state[anchor, s] * ratio

@@ -1,0 +1,78 @@
+"""Reproduction numbers of any table of flows, and what follows from them."""
+
+from typing import Any
+
+import numpy as np
+
+from epifit.arrays import Array
+from epifit.models.engine import Values, rows_of, term_rates
+from epifit.models.table import EARLIER_CASES, Model
+
+
+def reproduction_number(model: Model, values: Values, states: Array) -> Array:
+    """Return the next-generation matrix's largest eigenvalue, for states (time, compartment, set)."""
+    times, _, sets = states.shape
+    if not model.infections:
+        return np.full((times, sets), np.nan)
+    place = {name: number for number, name in enumerate(model.infected)}
+    rates = term_rates(model, values, sets)
+    leaving = np.zeros((sets, len(place), len(place)))
+    arriving = []
+    for term, rate in zip(model.terms, rates, strict=True):
+        source, target = term.flow.source, term.flow.target
+        if term.infector and target in place:
+            contacts = rate * states[:, model.compartments.index(str(source))]
+            arriving.append((place[target], place[term.infector], contacts))
+        elif term.factors == (EARLIER_CASES,) and source in place:
+            leaving[:, place[source], place[source]] += rate / values["infectious_days"]
+        elif len(term.factors) == 1 and term.factors[0] in place:
+            for end, sign in ((source, 1), (target, -1)):
+                if end in place:
+                    leaving[:, place[end], place[term.factors[0]]] += sign * rate
+    try:
+        stay = np.linalg.inv(leaving)
+    except np.linalg.LinAlgError:  # somebody stays infectious for ever
+        return np.full((times, sets), np.nan)
+    if len({target for target, _, _ in arriving}) <= 1:  # rank one: the trace is the eigenvalue
+        zero = np.zeros((times, sets))
+        return sum((contacts * stay[:, by, to] for to, by, contacts in arriving), zero)
+    infecting = np.zeros((times, sets, len(place), len(place)))
+    for target, by, contacts in arriving:
+        infecting[:, :, target, by] += contacts
+    return np.abs(np.linalg.eigvals(np.nan_to_num(infecting @ stay))).max(axis=-1)
+
+
+def basic_reproduction_number(model: Model, values: Values, initial: Array) -> Array:
+    """Return R0: the reproduction number if those infected on day 0 were susceptible too."""
+    free = initial.copy()
+    susceptible = rows_of(model, model.susceptible)
+    for ill in model.infected:
+        sources = [t.flow.source for t in model.infections if t.flow.target == ill]
+        origin = rows_of(model, [str(name) for name in sources]) or susceptible
+        free[origin[:1]] += initial[model.compartments.index(ill)]
+    return reproduction_number(model, values, free[None])[0]
+
+
+def r_from_growth(rate: Any, incubation_days: Any, infectious_days: Any) -> Any:
+    """Return the R that makes an SEIR grow at this rate a day. No incubation gives the SIR's."""
+    return np.maximum(1 + rate * incubation_days, 0) * np.maximum(1 + rate * infectious_days, 0)
+
+
+def growth_from_r(r: Any, incubation_days: Any, infectious_days: Any) -> Any:
+    total = incubation_days + infectious_days
+    return 2 * (r - 1) / (total + np.sqrt(total**2 + 4 * incubation_days * infectious_days * (r - 1)))
+
+
+def sir_quantities(values: Values, susceptible: Array, infectious: Array) -> dict[str, Array]:
+    """Return the closed forms of the SIR model."""
+    beta = values["R0"] / values["infectious_days"] * np.ones_like(susceptible)
+    rho = values["N"] / np.maximum(values["R0"], 1e-12)
+    # With nobody removed at the start, S0 + I0 is N. Below the threshold, I only falls.
+    turning = np.minimum(rho, np.maximum(susceptible, 1e-12))
+    peak = susceptible + infectious - turning + rho * np.log(turning / np.maximum(susceptible, 1e-12))
+    return {
+        "transmissibility": beta / values["N"],
+        "relative_removal_rate": rho * np.ones_like(beta),
+        "contact_rate": np.ones_like(beta) / rho,
+        "closed_form_peak": peak,
+    }

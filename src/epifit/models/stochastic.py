@@ -1,0 +1,120 @@
+"""Runs of a table of flows in whole people, with chance."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epifit.arrays import Array
+from epifit.errors import EpifitError
+from epifit.models import kernel
+from epifit.models.engine import Trajectory, Values, has_lag, schedule_of, stack_rates, term_table
+from epifit.models.table import Model
+
+_LEAP = 0.01  # a leap moves at most about this share of any compartment
+_FEW_EVENTS = 3.0  # below this many in a leap, events are drawn one by one
+
+
+def run_stochastic(
+    model: Model,
+    values: Values,
+    initial: Array,
+    days: int,
+    runs: int,
+    seed: int,
+    changes: Sequence[tuple[int, Values]] = (),
+) -> Trajectory:
+    """Use Gillespie's exact method while events are few, and Poisson leaps when they are many."""
+    if has_lag(model) or model.signed:
+        raise EpifitError(f"{model.name} has no chance events. Use another model or method.")
+    if np.any(np.abs(initial - np.round(initial)) > 1e-6):
+        raise EpifitError("stochastic runs count whole people. Give whole initial numbers.")
+    rates, segments = stack_rates(model, values, changes, 1, days)
+    flows = {id(flow): number for number, flow in enumerate(model.flows)}
+    outputs = _simulate(
+        term_table(model),
+        np.array([flows[id(term.flow)] for term in model.terms]),
+        np.ascontiguousarray(rates[:, :, 0]),
+        segments,
+        np.round(initial[:, 0]),
+        *schedule_of(model, values, 1),
+        runs,
+        seed,
+    )
+    return Trajectory(model, outputs)
+
+
+@kernel.compiled
+def _simulate(
+    terms: Array,
+    flow_of: Array,
+    rates: Array,
+    segments: Array,
+    initial: Array,
+    kind: int,
+    schedule: Array,
+    spacing: float,
+    runs: int,
+    seed: int,
+) -> Array:
+    np.random.seed(seed)
+    size, flows = len(initial), flow_of[-1] + 1
+    outside = size + kernel.OUTSIDE
+    out = np.zeros((len(segments) + 1, size + 2, runs))
+    y, hazard, multiplier = np.ones(size + 5), np.empty(flows), np.ones(1)
+    lead = np.zeros(flows, np.int64)  # a term of each flow, for its ends
+    for term in range(len(terms)):
+        lead[flow_of[term]] = term
+    for run in range(runs):
+        for row in range(size):
+            y[row] = out[0, row, run] = initial[row]
+        for day in range(len(segments)):
+            y[size + kernel.CASES] = y[size + kernel.OUTCOMES] = t = 0.0
+            while t < 1:
+                kernel.schedule_at(kind, schedule, spacing, day + t, multiplier)
+                hazard[:] = 0.0
+                fastest = _LEAP
+                for term in range(len(terms)):
+                    a, b = y[terms[term, kernel.FIRST]], y[terms[term, kernel.SECOND]]
+                    rate = rates[segments[day], term] * a * b
+                    rate *= multiplier[0] if terms[term, kernel.IS_SCHEDULED] else 1.0
+                    hazard[flow_of[term]] += rate
+                    for factor in (terms[term, kernel.FIRST], terms[term, kernel.SECOND]):
+                        if factor < size and y[factor] > 0:
+                            fastest = max(fastest, abs(rate) / y[factor])
+                total = 0.0
+                for flow in range(flows):
+                    source = terms[lead[flow], kernel.SOURCE]
+                    if hazard[flow] < 0 or (source != outside and y[source] < 1):
+                        hazard[flow] = 0.0
+                    total += hazard[flow]
+                if not total < 1e15:
+                    out[day + 1 :, :, run] = np.nan
+                    return out
+                leap = min(max(_LEAP / fastest, 1e-4), 1 - t)
+                chosen = -1
+                if total * leap < _FEW_EVENTS:
+                    # Waiting has no memory, so it may stop to look at a moving schedule.
+                    longest = min(1 - t, 1.0 if kind == kernel.CONSTANT else 0.05)
+                    wait = np.random.exponential(1 / total) if total else 2.0
+                    t += min(wait, longest) + 1e-12
+                    if wait >= longest:
+                        continue
+                    pick = np.random.random() * total
+                    for flow in range(flows):
+                        if hazard[flow] > 0 and pick >= 0:
+                            chosen, pick = flow, pick - hazard[flow]
+                else:
+                    t += leap + 1e-12
+                for flow in range(max(chosen, 0), flows if chosen < 0 else chosen + 1):
+                    term = lead[flow]
+                    source = terms[term, kernel.SOURCE]
+                    moved = float(np.random.poisson(hazard[flow] * leap)) if chosen < 0 else 1.0
+                    if source != outside:
+                        moved = min(moved, y[source])
+                    y[source] -= moved
+                    y[terms[term, kernel.TARGET]] += moved
+                    y[size + kernel.CASES] += moved * terms[term, kernel.IS_CASE]
+                    y[size + kernel.OUTCOMES] += moved * terms[term, kernel.IS_OUTCOME]
+            for row in range(size + 2):
+                out[day + 1, row, run] = y[row]
+    return out

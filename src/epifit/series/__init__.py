@@ -1,0 +1,1 @@
+"""From reported counts to repaired and smoothed series, growth and Rt."""

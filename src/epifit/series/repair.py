@@ -1,0 +1,272 @@
+"""Move reported counts to the days that they belong to. Totals are kept, and no day is negative."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from epifit.arrays import Array, find_runs
+
+_QUIET_SHARE = 0.1  # of the level nearby; a day below it had no real report
+_CHANCE = 1e-5  # a lump must be less likely than this under daily reporting
+_LONGEST_LUMP_DAYS = 92
+_BACKLOG_TIMES = 2.5  # of the reports nearby
+_LATEST_BACKLOG_TIMES = 5.0  # stricter where no later days can show a surge for what it is
+_REACH_DAYS = 28  # corrections and backlogs go back at least this far
+_LARGEST_SHIFT = 0.2  # and further, until they change no day by more than this share
+
+
+@dataclass
+class Repaired:
+    values: Array  # NaN where unknown
+    step: int = 1
+    notes: list[tuple[int, str, str]] = field(default_factory=list)  # position, kind, detail
+    opening: int | None = None  # a first report that holds earlier days; no estimate uses it
+    spans: Array = field(init=False)  # how many dates the report on each date covers
+
+    def __post_init__(self) -> None:
+        self.spans = np.ones(len(self.values), int)
+
+    def count(self, dates: int) -> str:
+        return f"{dates} {'week' if self.step == 7 else 'day'}{'s' * (dates != 1)}"
+
+
+def repair(
+    reported: Array, step: int = 1, cumulative: bool = False, missing: str | None = None
+) -> Repaired:
+    """Repair new counts. `cumulative` says that they are differences of published totals."""
+    series = Repaired(reported.astype(float), step)
+    carried = _find_carried(series, "carried" if cumulative else missing)
+    if cumulative:
+        _find_opening(series)
+    values, opening = series.values, 0.0
+    if series.opening is not None:
+        opening, values[series.opening] = values[series.opening], np.nan
+    debt = _absorb_corrections(series)
+    if debt > opening:
+        values *= max(1 - (debt - opening) / max(np.nansum(values), 1e-9), 0)
+    _drop_unreported(series)
+    _spread_lumps(series, carried)
+    _spread_backlogs(series)
+    if series.opening is not None:
+        values[series.opening] = max(opening - debt, 0)
+    series.notes.sort()
+    return series
+
+
+def _find_carried(series: Repaired, missing: str | None) -> Array:
+    """Mark the dates without a row whose counts the next report holds."""
+    values = series.values
+    gaps = [(a, b) for a, b in find_runs(np.isnan(values)) if a > 0 and b < len(values)]
+    known = set(gaps)
+    carried = np.zeros(len(values), bool)
+    for a, b in gaps:
+        # The same days missing week after week are weekends, or the days between weekly reports.
+        repeats = sum((a + 7 * k, b + 7 * k) in known for k in (-2, -1, 1, 2))
+        if missing == "carried" or (missing is None and series.step == 1 and repeats >= 2):
+            carried[a:b] = True
+    values[carried] = 0
+    return carried
+
+
+def _find_opening(series: Repaired) -> None:
+    values = series.values
+    first = int(np.argmax(values > 0))
+    later = values[first + 1 : first + 1 + max(14 // series.step, 2)]
+    later = later[~np.isnan(later)]
+    if not len(later) or not values[first] >= 10:
+        return
+    # After known zeros, a burst may be a real cluster, so more is asked of it.
+    times = 2 if np.isnan(values[:first]).all() else 5
+    if values[first] > times * max(later.max(), 1):
+        series.opening = first
+        detail = f"the first report, {values[first]:,.0f}, holds earlier days; estimates skip it"
+        series.notes.append((first, "opening", detail))
+
+
+def _absorb_corrections(series: Repaired) -> float:
+    """Replace each negative count by a usual one, and take the difference from earlier days.
+
+    Returns what the earlier days could not give.
+    """
+    values, week = series.values, 7 // series.step
+    debt = 0.0
+    for day in np.flatnonzero(values < 0).tolist():
+        fall = -values[day]
+        before = np.nan_to_num(values[max(day - 3 * week, day % week) : day : week])
+        usual = float(np.median(before)) if len(before) else 0.0
+        values[day] = 0
+        detail = f"the total fell by {fall:,.0f}"
+        if _cancel_spike(values, day, fall, max(week, 2)):
+            series.notes.append((day, "correction", f"{detail}, which undoes a spike next to it"))
+            continue
+        history = float(np.nansum(values[:day]))
+        if history >= 2 * (fall + usual):
+            values[day] = usual
+        reach = _shift(series, day, -min(fall + values[day], history))
+        if fall > history + 1e-6:
+            debt += fall - history
+            detail += ", more than the earlier days hold; the rest is taken from the other days"
+        else:
+            detail += f"; taken from the {series.count(reach)} before"
+        series.notes.append((day, "correction", detail))
+    return debt
+
+
+def _cancel_spike(values: Array, day: int, fall: float, reach: int) -> bool:
+    """A fall next to a spike of its size undoes a mistake, so the two days share what is left."""
+    start = max(day - reach, 0)
+    near = np.nan_to_num(values[start : day + 3])
+    spike = int(np.argmax(near))
+    rest, left = np.delete(near, spike).max(initial=0), near[spike] - fall
+    if fall < 2 * rest or not 0 <= left <= max(3 * rest, 0.1 * fall):
+        return False
+    values[day] = values[start + spike] = left / 2
+    return True
+
+
+def _shift(series: Repaired, day: int, amount: float) -> int:
+    """Add `amount` to the dates before `day`, in proportion. Return how many were touched."""
+    if not amount:
+        return 0
+    values = series.values
+    behind = np.nancumsum(values[:day][::-1])
+    shortest = _REACH_DAYS // series.step
+    wanted = min(abs(amount) / _LARGEST_SHIFT, behind[-1])
+    reach = min(max(int(np.searchsorted(behind, wanted)) + 1, shortest), day)
+    window = values[day - reach : day]
+    if amount > behind[reach - 1]:  # too little history to give the shape
+        reach = min(shortest, day - int(np.argmax(values[:day] > 0)))
+        window = values[day - reach : day]
+        window += amount / np.sum(~np.isnan(window))
+    else:
+        window *= max(1 + amount / behind[reach - 1], 0)
+    return reach
+
+
+def _drop_unreported(series: Repaired) -> None:
+    """Zeros after the last report are unknown if a report was to be expected."""
+    values = series.values
+    if series.step == 7 or not (values > 0).any():
+        return
+    filled = np.nan_to_num(values)
+    last = int(np.flatnonzero(filled)[-1])
+    # Stray counts after a large report are no report either.
+    for day in range(last - 1, max(last - 14, -1), -1):
+        if filled[day + 1 :].sum() < 0.02 * filled[day] and _mean_before(filled, day + 1) > (
+            filled[day + 1 :].max() / _QUIET_SHARE
+        ):
+            last = day
+            break
+    silent = int(np.sum(~np.isnan(values[last + 1 :])))
+    recent = filled[max(last - 27, 0) : last + 1]
+    reports = np.flatnonzero(recent > _QUIET_SHARE * recent.mean())
+    period = int(reports[-1] - reports[-2]) if len(reports) > 1 else 1
+    rate = min(_mean_before(filled, last + 1), filled[last] / period)
+    if period < 3:
+        rate = min(_mean_before(filled, last + 1), filled[max(last - 2, 0) : last + 1].mean())
+    between_reports = (
+        len(reports) > 2
+        and silent < 2 * period
+        and np.diff(reports).min() >= 3
+        and _is_lump(filled[last], period)
+    )
+    if silent and (between_reports or (rate >= 5 and rate * silent >= 10)):
+        values[last] += filled[last + 1 :].sum()
+        mark_unreported(series, last + 1)
+
+
+def mark_unreported(series: Repaired, first: int) -> None:
+    series.values[first:] = np.nan
+    detail = f"nothing reported for the last {series.count(len(series.values) - first)}"
+    series.notes.append((first, "unreported", detail + "; treated as unknown"))
+
+
+def _mean_before(values: Array, day: int) -> float:
+    return float(values[max(day - 14, 0) : day].mean())
+
+
+def _is_lump(total: float, dates: int) -> bool:
+    """Would daily reporting hardly ever put all of `total` on the last of these dates?"""
+    return bool(total * np.log(dates) > -np.log(_CHANCE))
+
+
+def _spread_lumps(series: Repaired, carried: Array) -> None:
+    """Share a report among the silent dates before it."""
+    values, size = series.values, len(series.values)
+    reach = 14 // series.step
+    totals = np.concatenate([[0], np.nancumsum(values)])
+    days = np.arange(size)
+    back, ahead = np.maximum(days - reach, 0), np.minimum(days + reach, size)
+    before = (totals[days] - totals[back]) / reach
+    # The lower of the two sides, so that neither a spike nor a surge makes real days look quiet.
+    level = np.minimum(before, (totals[ahead] - totals[days]) / (ahead - days))
+    quiet = values == 0
+    if series.step == 1:
+        # Stray counts come in between reports: few beside the level, or beside the next report.
+        following = np.minimum.accumulate(np.where(values > level, days, size - 1)[::-1])[::-1]
+        dwarfed = (values <= level / 2) & (values <= _QUIET_SHARE * values[following])
+        quiet = (values <= _QUIET_SHARE * level) | dwarfed
+    for a, b in find_runs(quiet | carried):
+        if b == size or np.isnan(values[b]):
+            continue
+        silent = b - a
+        # The silence must be surprising, given both the counts before it and the report after.
+        expected = before[a] * silent if totals[a] or series.opening is None else np.inf
+        surprising = expected >= (3 if series.step == 1 else 20) and _is_lump(values[b], silent + 1)
+        if silent * series.step > 16:
+            surprising &= silent * series.step <= _LONGEST_LUMP_DAYS and before[a] >= series.step
+        if series.step == 7:
+            surprising &= values[b] > 1.5 * before[a]
+        if not surprising:
+            if not carried[b - 1]:
+                continue
+            a = b - int(np.argmin(np.append(carried[a:b][::-1], False)))
+        report = values[b]
+        values[a : b + 1] = values[a : b + 1].mean()
+        series.spans[a:b], series.spans[b] = 0, b - a + 1
+        if report:
+            detail = f"a report of {report:,.0f} spread over {series.count(b - a + 1)}"
+            series.notes.append((b, "lump", detail))
+
+
+def _spread_backlogs(series: Repaired) -> None:
+    """Cut a report far above its neighbours down to them, and move the rest to earlier days."""
+    values = series.values
+    reports = np.flatnonzero((series.spans > 0) & ~np.isnan(values))
+    if len(reports) < 6:
+        return
+    rates, spans = values[reports], series.spans[reports]
+    beside = np.minimum(np.append(0, rates[:-1]), np.append(rates[1:], 0))
+    for n in np.flatnonzero((rates > _BACKLOG_TIMES * beside) & (rates * spans >= 20)).tolist():
+        day, span = int(reports[n]), int(spans[n])
+        low = min(int(np.searchsorted(reports, day - 14 // series.step)), max(n - 3, 0))
+        high = max(int(np.searchsorted(reports, day + 14 // series.step, "right")), n + 4)
+        near = np.concatenate([values[reports[low:n]], values[reports[n + 1 : high]]])
+        near.sort()
+        # The second largest allows for the weekday pattern and for one more backlog nearby.
+        sparse = series.step == 7 or len(near) < 8
+        ceiling = near[-1] if sparse else near[-2]
+        latest = len(reports) - n <= (1 if sparse else 3)
+        times = _LATEST_BACKLOG_TIMES if latest or series.step == 7 else _BACKLOG_TIMES
+        noise = 5 * np.sqrt(ceiling * span) + 15
+        first = day - span + 1
+        if values[day] <= times * ceiling or (values[day] - ceiling) * span <= noise:
+            continue
+        if n < 3 or not (values[:first] > 0).any():
+            continue
+        usual = float(np.mean(near[:-1]))
+        excess = (values[day] - usual) * span
+        if series.step == 1 and span < 7 and _week_excess(values, day) < excess / 2:
+            continue  # it only makes up for the thin days before it
+        values[first : day + 1] = usual
+        reach = _shift(series, first, excess)
+        detail = f"{excess:,.0f} above the usual level, moved to the {series.count(reach)} before"
+        series.notes.append((day, "backlog", detail))
+
+
+def _week_excess(values: Array, day: int) -> float:
+    """Return how far the week that ends on `day` stands above the weeks on either side."""
+    before, week, after = (
+        np.nansum(values[max(end - 6, 0) : max(end + 1, 0)]) for end in (day - 7, day, day + 7)
+    )
+    return float(week - (max(before, after) + before) / 2)

@@ -1,0 +1,97 @@
+"""Reproduction numbers that need no compartment model."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import gammainc, gammaincinv
+
+from epifit.arrays import Array, divide, trailing_sum
+from epifit.series.noise import DISPERSION
+
+_PRIOR_SHAPE, _PRIOR_RATE = 1.0, 0.2  # a gamma with mean 5 and sd 5
+_Z = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class CoriEstimate:
+    """The gamma posterior of R over the week that ends on each day; NaN where there is none."""
+
+    shape: Array
+    rate: Array
+
+    @property
+    def mean(self) -> Array:
+        return self.shape / self.rate
+
+    def interval(self) -> tuple[Array, Array]:
+        lower, upper = _gamma_quantiles(self.shape)
+        return lower / self.rate, upper / self.rate
+
+    def wide_interval(self, scale: float, step: int = 1) -> tuple[Array, Array]:
+        """Allow for the scatter of real counts, in the week and in the cases that caused it."""
+        count = self.shape * step / 7
+        inflation = np.maximum(2 * scale * (1 + DISPERSION * count), 1)
+        return CoriEstimate(self.shape / inflation, self.rate / inflation).interval()
+
+
+@cache
+def serial_weights(mean: float, sd: float) -> Array:
+    """Return the chance of each serial interval from 0 days up (Cori et al. 2013, appendix 11).
+
+    The interval is one day plus a gamma, shared between the two nearest whole days.
+    """
+    shape, scale = ((mean - 1) / sd) ** 2, sd**2 / (mean - 1)
+    days = np.arange(-2, int(scale * gammaincinv(shape, 1 - 1e-12)) + 3)
+    x = np.maximum(days, 0)
+    # The integral of the distribution function; its second difference gives the shares.
+    integral = x * gammainc(shape, x / scale) - shape * scale * gammainc(shape + 1, x / scale)
+    return np.maximum(np.diff(integral, 2), 0)
+
+
+def cori(daily: Array, mean: float, sd: float) -> CoriEstimate:
+    """Estimate R over 7-day windows, from new cases that begin with the first one."""
+    known = ~np.isnan(daily)
+    days = np.arange(len(daily))
+    # Unknown days still infected others, so there they take their neighbours' level.
+    filled = np.maximum(np.interp(days, days[known], daily[known]), 0)
+    pressure = np.convolve(filled, serial_weights(mean, sd))[: len(daily)]
+    cases = trailing_sum(np.where(daily >= 0, daily, np.nan), 7)
+    exposure = trailing_sum(pressure, 7)
+    # With next to nobody infectious, the answer would be the prior's.
+    informed = (days >= max(7, mean)) & (exposure >= 1)
+    return CoriEstimate(np.where(informed, _PRIOR_SHAPE + cases, np.nan), _PRIOR_RATE + exposure)
+
+
+def _gamma_quantiles(shape: Array) -> tuple[Array, Array]:
+    """Return the 2.5% and 97.5% points of gammas with scale 1."""
+    small = shape < 100
+    root = np.sqrt(shape)
+
+    def quantile(z: float, level: float) -> Array:
+        # The Cornish-Fisher series is right to 1e-7 from a shape of 100, and far quicker.
+        points = shape + z * root + (z**2 - 1) / 3 + (z**3 - 7 * z) / (36 * root)
+        points -= (3 * z**4 + 7 * z**2 - 16) / (810 * shape)
+        points[small] = gammaincinv(shape[small], level)
+        return points
+
+    return quantile(-_Z, 0.025), quantile(_Z, 0.975)
+
+
+def weekly_ratio(daily: Array, generation_days: float) -> Array:
+    """Return (the last 7 days / the 7 before) ** (g / 7)."""
+    weeks = trailing_sum(daily, 7)
+    ratios = np.full(len(daily), np.nan)
+    ratios[7:] = divide(weeks[7:], weeks[:-7])
+    return np.where(ratios >= 0, ratios, np.nan) ** (generation_days / 7)
+
+
+def spread_weeks(weekly: Array) -> Array:
+    """Share weekly totals among their days, along the trend of the weeks around them."""
+    known = np.flatnonzero(~np.isnan(weekly))
+    logs = np.log(np.maximum(weekly[known], 0) + 0.5)
+    if len(known) > 1:  # carry the trend through the outer half weeks
+        logs = np.concatenate([[2 * logs[0] - logs[1]], logs, [2 * logs[-1] - logs[-2]]])
+        known = np.concatenate([[known[0] - 1], known, [known[-1] + 1]])
+    shape = np.exp(np.interp(np.arange(7 * len(weekly)), 7 * known + 3, logs)).reshape(-1, 7)
+    return (shape * (weekly / shape.sum(axis=1))[:, None]).ravel()

@@ -1,0 +1,145 @@
+"""The result tables: their columns, and how they are written to and read from CSV."""
+
+import csv
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Some rows of a table, by column. A single value stands for every row; a missing column is empty.
+Rows = Mapping[str, Any]
+# Rows with the name of their table.
+Output = tuple[str, Rows]
+
+_FORECAST = "region model target origin_date horizon target_end_date quantile value"
+COLUMNS = {
+    name: columns.split()
+    for name, columns in {
+        "regions": "region population code start end step_days counts cases deaths latest_daily "
+        "weekly_change rt rt_lower rt_upper",
+        "series": "region date new_cases new_deaths repaired_cases repaired_deaths "
+        "smooth_cases smooth_deaths",
+        "data_notes": "region date kind detail target",
+        "growth": "region date ratio growth_rate doubling_days halving_days",
+        "growth_summary": "region ratio_mean ratio_sd beta",
+        "weekdays": "region weekday factor",
+        "rt": "region date method rt lower upper wide_lower wide_upper",
+        "parameters": "region model parameter value lower upper kind",
+        "summary": "region model R0 R0_lower R0_upper R_last R_last_lower R_last_upper peak_date "
+        "peak_lower peak_upper peak_status observed_peak_date peak_new_cases peak_infectious "
+        "final_size end_date loss rmsle holdout_rmsle qbic best warnings detail",
+        "fitted": "region model date target value lower upper smoothed",
+        "compartments": "region model date compartment people",
+        "waves": "region wave start_date peak_date peak_new_cases highest_R",
+        "sensitivity": "region model incubation_days infectious_days R0",
+        "forecast": _FORECAST,
+        "backtest": _FORECAST,
+        "outlook": "region model target origin_date last_week median lower upper probability_higher",
+        "hubverse": "reference_date target horizon location target_end_date output_type "
+        "output_type_id value",
+        "scores": "model target horizon n wis relative_wis mae coverage_50 coverage_95",
+        "scores_by_origin": "model target origin_date n wis relative_wis mae coverage_50 coverage_95",
+        "trajectory": "scenario variant day date compartment value lower upper",
+        "scenarios": "scenario variant peak_day peak_infectious final_removed R0 peak_date cases "
+        "deaths cases_averted cases_averted_lower cases_averted_upper deaths_averted "
+        "deaths_averted_lower deaths_averted_upper chance_of_dying_out warnings",
+    }.items()
+}
+_TEXT = {
+    "region", "model", "target", "kind", "detail", "code", "counts", "weekday", "method", "parameter",
+    "peak_status", "warnings", "compartment", "scenario", "variant", "location", "output_type",
+}  # fmt: skip
+_DATES = {"date", "start", "end", "peak_lower", "peak_upper"}
+# A spreadsheet would run a cell that begins like this, so it gets an apostrophe in front.
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+
+
+def _is_date(column: str) -> bool:
+    return column in _DATES or column.endswith("_date")
+
+
+def count_rows(rows: Rows) -> int:
+    sizes = [len(v) for v in rows.values() if isinstance(v, list | tuple) or np.ndim(v)]
+    return sizes[0] if sizes else 1
+
+
+def _format_value(value: Any) -> str:
+    if isinstance(value, str):
+        return "'" + value if _FORMULA.match(value) else value
+    if isinstance(value, float):
+        return f"{value:.12g}" if value - value == 0 else ""
+    return "" if value is None else str(value).replace("NaT", "")
+
+
+def _format_column(values: Any, size: int) -> list[str]:
+    if isinstance(values, np.ndarray) and values.dtype.kind == "f":
+        cells = ("%.12g," * size % tuple(values.tolist())).split(",")[:size]
+        for row in np.flatnonzero(~np.isfinite(values)).tolist():
+            cells[row] = ""
+        return cells
+    if isinstance(values, np.ndarray) and values.dtype.kind == "M":
+        return np.where(np.isnat(values), "", np.datetime_as_string(values)).tolist()
+    if isinstance(values, list | tuple | np.ndarray):
+        return [_format_value(value) for value in values]
+    return [_format_value(values)] * size
+
+
+def write_rows(file: TextIO, table: str, rows: Rows) -> None:
+    size = count_rows(rows)
+    cells = [_format_column(rows.get(column), size) for column in COLUMNS[table]]
+    csv.writer(file, lineterminator="\n").writerows(zip(*cells, strict=True))
+
+
+def header(table: str) -> str:
+    return ",".join(COLUMNS[table]) + "\n"
+
+
+def write_table(path: Path, table: str, blocks: Iterable[Rows]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(header(table))
+        for rows in blocks:
+            write_rows(file, table, rows)
+
+
+def to_frame(table: str, blocks: Iterable[Rows]) -> "pd.DataFrame":
+    import pandas as pd
+
+    columns: dict[str, list[Any]] = {column: [] for column in COLUMNS[table]}
+    for rows in blocks:
+        size = count_rows(rows)
+        for column, values in columns.items():
+            value = rows.get(column)
+            values.extend(value if isinstance(value, list | np.ndarray) else [value] * size)
+    frame = pd.DataFrame(columns)
+    for column in frame.columns:
+        if _is_date(column):
+            frame[column] = pd.to_datetime(frame[column])
+        elif column not in _TEXT and frame[column].isna().all():
+            frame[column] = frame[column].astype(float)
+    return frame.replace([np.inf, -np.inf], np.nan)
+
+
+def read_table(path: Path, regions: Iterable[str] | None = None) -> "pd.DataFrame":
+    """Read a result table, or the rows of some regions, without holding the rest in memory."""
+    import pandas as pd
+
+    wanted = None if regions is None else {_format_value(name) for name in regions}
+    types = dict.fromkeys(_TEXT, object)
+    with pd.read_csv(
+        path, dtype=types, keep_default_na=False, na_values=[""], chunksize=200_000
+    ) as chunks:
+        parts = [part if wanted is None else part[part.region.isin(wanted)] for part in chunks]
+    frame = pd.concat(parts, ignore_index=True)
+    for column in frame.columns:
+        if _is_date(column):
+            frame[column] = pd.to_datetime(frame[column])
+        elif column in _TEXT:
+            text = frame[column].fillna("")
+            plain = {t: t[1:] if t[:1] == "'" and _FORMULA.match(t) else t for t in text.unique()}
+            frame[column] = text.map(plain).astype(object)
+    return frame
