@@ -1,5 +1,6 @@
 """The one exception that users see, and the wording that its messages share."""
 
+import logging
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -20,3 +21,11 @@ def suggest(name: str, valid: Iterable[str]) -> str:
         return "Valid names: " + (", ".join(by_lower.values()) or "none") + "."
     near = get_close_matches(wanted, by_lower, n=5, cutoff=0)
     return "The nearest names: " + ", ".join(repr(by_lower[choice]) for choice in near) + "."
+
+
+def explain(error: Exception) -> str:
+    """Return why one region failed. A fault of epifit's own also leaves its traceback in the log."""
+    if isinstance(error, EpifitError):
+        return str(error)
+    logging.getLogger("epifit").error("unexpected failure", exc_info=error)
+    return f"internal error, please report it: {type(error).__name__}: {error}"

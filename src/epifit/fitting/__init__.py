@@ -1,0 +1,1 @@
+"""From a series and a model to estimates, intervals and warnings."""

@@ -1,0 +1,134 @@
+"""Judge a fit: its warnings, and its standing among a region's models."""
+
+import numpy as np
+
+from epifit.arrays import Array, trailing_sum
+from epifit.fitting import loss
+from epifit.fitting.estimate import Estimate, Fit
+from epifit.fitting.observation import Observed, count_earlier_cases, observe
+from epifit.series.noise import count_variance, scatter_scale
+from epifit.series.prepare import Series
+from epifit.settings.diseases import Disease
+
+_FEW_CASES = 100
+_POOR_SHARE = 0.15  # of the cases, put in the wrong week beyond what noise explains
+_PLAUSIBLE = {
+    "infectious_days": (0.5, 30.0),
+    "incubation_days": (0.3, 30.0),
+    "cfr": (0.0, 0.25),
+    "doubling_days": (0.7, np.inf),
+}
+
+
+class Yardstick:
+    """The same blocks of cases for every model of a region, whatever each was fitted to."""
+
+    def __init__(self, series: Series) -> None:
+        self.series = series
+        self._seen: Observed = observe(series, "cases", "infectious" if series.kind == "active" else "new")
+        dates = len(self._seen.days)
+        size = 7 if series.step == 1 and dates >= 35 else 1
+        self._block = ((dates - 1 - np.arange(dates)) // size)[self._seen.counted]
+        self._sizes = np.bincount(self._block)
+        self.data = self._average(np.maximum(self._seen.values, 0))
+        self._sizes = self._sizes[self._sizes > 0]
+        self.scale = scatter_scale(self._seen.values, series.dates[series.window], series.step)
+
+    def _average(self, values: Array) -> Array:
+        sizes = np.bincount(self._block)
+        return np.bincount(self._block, values[self._seen.counted])[sizes > 0] / sizes[sizes > 0]
+
+    def _expect(self, daily: Array) -> Array:
+        return self._average(self._seen.expect(daily[:, None])[:, 0])
+
+    @property
+    def total(self) -> float:
+        return float(self.data @ self._sizes)
+
+    def deviance(self, daily: Array) -> float:
+        weights, model = np.sqrt(self._sizes), self._expect(daily)[:, None]
+        return float(loss.total_losses(loss.LOSSES["counts"], self.data, weights, model)[0])
+
+    def criteria(self, deviances: list[float], complexities: list[float]) -> list[float]:
+        """Return each model's quasi-BIC, with the dispersion left by the model that fits closest."""
+        blocks = len(self.data)
+        left = [d / (blocks - k) for d, k in zip(deviances, complexities, strict=True) if blocks > k + 1]
+        dispersion = max(min(left, default=0.0), self.scale)
+        penalty = np.log(max(blocks, 8))
+        return [d / dispersion + penalty * k for d, k in zip(deviances, complexities, strict=True)]
+
+    def misfit(self, daily: Array) -> float:
+        """Return the share of cases that the curve misplaces, less what noise would."""
+        model = self._expect(daily)
+        noise = 0.8 * np.sqrt(self.scale * count_variance(self.data) / self._sizes)
+        return float((np.abs(model - self.data) - noise) @ self._sizes / max(self.total, 1e-9))
+
+
+def find_warnings(
+    fit: Fit, estimate: Estimate, misfit: float, cases: float, disease: Disease
+) -> dict[str, str]:
+    """Return the detail of each warning that applies, by its code."""
+    quality, found = fit.quality, {}
+    if not quality.converged:
+        found["no_convergence"] = "the optimiser did not settle"
+    if quality.at_bound:
+        found["at_bound"] = f"{' and '.join(quality.at_bound)} ended at a limit"
+    if quality.vague:
+        found["unidentifiable"] = f"the data do not fix {' and '.join(quality.vague)}"
+    if absurd := _find_implausible(fit, estimate, disease):
+        found["implausible"] = ", ".join(absurd)
+    if not misfit <= _POOR_SHARE:
+        found["poor_fit"] = f"the curve misplaces {min(misfit, 9.99):.0%} of the cases beyond noise"
+    if cases < _FEW_CASES:
+        found["few_cases"] = f"{cases:,.0f} cases in the window"
+    if _opens_mid_epidemic(fit.series, disease):
+        found["mid_epidemic"] = f"cases were under way before {fit.series.start}"
+    if estimate.get("peak_day").value > fit.last_day + 0.5:
+        ahead = estimate.get("peak_day").value - fit.last_day
+        found["extrapolated_peak"] = f"the peak lies {ahead:,.0f} days after the data"
+    return found
+
+
+def _find_implausible(fit: Fit, estimate: Estimate, disease: Disease) -> list[str]:
+    found = []
+    for name, (low, high) in _PLAUSIBLE.items():
+        quantity = estimate.get(name)
+        if quantity.value < low and name.endswith("_days"):
+            found.append(f"{name} is {24 * quantity.value:.1f} hours")
+        elif quantity.value > high and quantity.kind != "fixed":
+            found.append(f"{name} is {quantity.value:.3g}")
+    if estimate.get("cfr_last").value > _PLAUSIBLE["cfr"][1]:
+        found.append(f"the latest cfr is {estimate.get('cfr_last').value:.3g}")
+    highest = np.fmax.reduce(estimate.curves["R"][0]) if "R" in estimate.curves else np.nan
+    if (highest := np.fmax(highest, estimate.get("R0").value)) > disease.highest_r:
+        found.append(f"R reaches {highest:.3g}")
+    people = fit.series.region.population or np.inf
+    daily = estimate.curves["cases"][0]
+    # Over years people are infected again, but not within months.
+    recent = daily.max() if fit.series.kind == "active" else np.nanmax(
+        trailing_sum(daily, min(len(daily), 120))
+    )
+    if recent > 1.001 * people:
+        found.append("the curve has more cases than there are people")
+    return found
+
+
+def _opens_mid_epidemic(series: Series, disease: Disease) -> bool:
+    values = series.cases.usable[series.window]
+    known = values[~np.isnan(values)]
+    first = float(known[: max(3 // series.step, 1)].mean()) / series.days_per_value
+    top = float(known.max()) / series.days_per_value
+    earlier = count_earlier_cases(series, disease.immunity_days)
+    opening = series.cases.repair.opening
+    if opening is not None and series.dates[opening] >= series.start:
+        earlier += series.cases.repair.values[opening]
+    before = earlier - (known[0] if series.step == 1 and series.kind != "active" else 0)
+    return before >= _FEW_CASES or (first >= 20 and first >= 0.1 * top)
+
+
+def holdout_error(fit: Fit, whole: Series) -> float:
+    """Return the rmsle of an earlier fit on the smoothed cases of the days after it."""
+    ahead = int((whole.dates[-1] - fit.series.dates[-1]).astype(int))
+    seen = observe(whole, "cases", "infectious" if whole.kind == "active" else "new")
+    held = seen.days[seen.compared] > fit.last_day
+    return loss.rmsle(seen.target[held], seen.smooth(seen.expect(fit.expect(ahead)[:, None]))[held, 0])

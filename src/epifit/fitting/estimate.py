@@ -1,0 +1,91 @@
+"""What every kind of fit offers to the stages after it."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from epifit.arrays import Array
+from epifit.models.engine import Trajectory, Values
+from epifit.models.table import Model
+from epifit.series.prepare import Series
+
+
+class Quantity(NamedTuple):
+    value: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+    kind: Literal["fitted", "fixed", "derived"] = "derived"
+
+
+# A value and its 95% interval for each day from day 0.
+Band = tuple[Array, Array, Array]
+
+
+@dataclass(frozen=True)
+class Wave:
+    start_day: int
+    peak_day: int
+    peak_cases: float
+    highest_r: float
+
+
+@dataclass
+class Estimate:
+    """Besides parameters, `quantities` may hold R_last, peak_day, final_size and the like."""
+
+    quantities: dict[str, Quantity]
+    curves: dict[str, Band]  # cases, deaths and R
+    compartments: dict[str, Array]
+    waves: list[Wave] = field(default_factory=list)
+
+    def get(self, name: str) -> Quantity:
+        return self.quantities.get(name, Quantity())
+
+
+@dataclass(frozen=True)
+class Quality:
+    loss: float
+    rmsle: float
+    complexity: float  # the number of parameters fitted to cases, or the effective one
+    converged: bool
+    at_bound: tuple[str, ...] = ()
+    vague: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Replay:
+    """Draws of a fit, ready to run again from `first_day`. Set 0 is the estimate itself."""
+
+    model: Model
+    values: Values
+    initial: Array
+    logs: Array  # of the multiplier of transmission, a row a day
+    first_day: int
+    cfr: Array | None  # a row a day; None if it is unknown
+
+
+class Fit(Protocol):
+    series: Series
+    model: Model
+    last_day: int
+
+    @property
+    def quality(self) -> Quality: ...
+
+    def estimate(self, days_ahead: int) -> Estimate: ...
+
+    def expect(self, days_ahead: int) -> Array:
+        """Return the expected daily cases from day -LEAD on."""
+
+    def sample(self, days_ahead: int, count: int, rng: np.random.Generator) -> dict[str, Array]:
+        """Return draws of the expected daily counts after the data, by target."""
+
+    def weekly_variance(self, target: str, mean: Array) -> Array: ...
+
+    def replay(self, day: int, days_ahead: int, count: int, rng: np.random.Generator) -> Replay:
+        """Return draws that start on or before `day`."""
+
+
+def name_compartments(trajectory: Trajectory, days: int) -> dict[str, Array]:
+    return dict(zip(trajectory.model.compartments, trajectory.states[: days + 1, :, 0].T, strict=True))

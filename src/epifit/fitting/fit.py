@@ -1,0 +1,18 @@
+"""Fit any model to a series."""
+
+import numpy as np
+
+from epifit.fitting.estimate import Fit
+from epifit.fitting.problem import require_population
+from epifit.fitting.rates import RatesFit
+from epifit.fitting.waves import WavesFit
+from epifit.models.table import Model
+from epifit.series.prepare import Series
+from epifit.settings.analysis import Analysis
+
+
+def fit_model(model: Model, series: Series, analysis: Analysis, rng: np.random.Generator) -> Fit:
+    require_population(series)
+    if model.schedule == "knots":
+        return WavesFit(series, analysis, rng)
+    return RatesFit(model, series, analysis)

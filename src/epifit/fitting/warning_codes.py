@@ -1,0 +1,42 @@
+"""The stable codes of summary.csv's `warnings`: what each means, and what to do about it."""
+
+WARNINGS = {
+    "not_fitted": (
+        "The model could not be fitted.",
+        "Read the reason beside it; most often the region lacks cases or a population.",
+    ),
+    "no_convergence": (
+        "The optimiser stopped before it settled.",
+        "Fix a parameter, give start values, or use a simpler model.",
+    ),
+    "at_bound": (
+        "A parameter ended at its limit, so the limit set its value, not the data.",
+        "Widen the limit if that is plausible; otherwise the model does not suit these data.",
+    ),
+    "unidentifiable": (
+        "The data cannot tell some parameters apart: very different values fit as well.",
+        "Fix one of them from outside knowledge, or use a longer window.",
+    ),
+    "implausible": (
+        "An estimate lies outside what is known of the disease.",
+        "Do not quote it. Check `fit_to`, the population and the periods.",
+    ),
+    "poor_fit": (
+        "The curve misses the data by more than their noise explains.",
+        "Use seir-waves, or a window that holds one wave under steady conditions.",
+    ),
+    "few_cases": (
+        "There are too few cases for a stable estimate.",
+        "Use a larger region or a longer window.",
+    ),
+    "mid_epidemic": (
+        "The window opens mid-epidemic, so its R0 is R at that date, not the basic number.",
+        "Read it so, or move `start` back to the first cases.",
+    ),
+    "extrapolated_peak": (
+        "The peak lies after the data, and assumes that nothing changes until then.",
+        "Treat it as a what-if, and use the forecast for the coming weeks.",
+    ),
+}
+# These say how to read an estimate. The others say that it may be wrong.
+CAVEATS = {"mid_epidemic", "extrapolated_peak"}
