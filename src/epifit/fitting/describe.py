@@ -12,7 +12,7 @@ from epifit.errors import EpifitError, explain
 from epifit.fitting.diagnostics import Yardstick, find_warnings, holdout_error
 from epifit.fitting.estimate import Estimate, Fit
 from epifit.fitting.fit import fit_model
-from epifit.fitting.peaks import observed_peak
+from epifit.fitting.peaks import observed_peak, round_bound
 from epifit.models.reproduction import growth_from_r, r_from_growth
 from epifit.models.table import Model
 from epifit.series.prepare import Series, prepare_series
@@ -146,7 +146,9 @@ def _summarise(result: _Result) -> dict[str, Any]:
     for name in ("R0", "R_last"):
         row[name], row[f"{name}_lower"], row[f"{name}_upper"], _ = estimate.get(name)
     peak = estimate.get("peak_day")
-    row["peak_date"], row["peak_lower"], row["peak_upper"] = map(date, peak[:3])
+    row["peak_date"] = date(peak.value)
+    row["peak_lower"] = date(round_bound(peak.value, peak.lower))
+    row["peak_upper"] = date(round_bound(peak.value, peak.upper))
     row["peak_status"] = "projected" if "extrapolated_peak" in result.warnings else "past"
     if row["peak_date"] is None:
         row["peak_status"] = "none"

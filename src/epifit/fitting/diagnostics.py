@@ -108,7 +108,7 @@ def _find_implausible(fit: Fit, estimate: Estimate, disease: Disease) -> list[st
     recent = daily.max() if fit.series.kind == "active" else np.nanmax(
         trailing_sum(daily, min(len(daily), 120))
     )
-    if recent > 1.001 * people:
+    if recent > 1.001 * people and (fit.model.removed or not fit.model.infections):
         found.append("the curve has more cases than there are people")
     return found
 

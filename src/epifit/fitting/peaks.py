@@ -1,8 +1,10 @@
 """Peaks of curves and of data."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from epifit.arrays import Array
+from epifit.fitting.uncertainty import Z
 from epifit.series.prepare import Series
 
 _LEAST_FALL = 0.01  # a curve that levels off has no peak
@@ -24,6 +26,21 @@ def locate_peaks(curves: Array) -> tuple[Array, Array]:
     later = np.where(np.arange(len(curves))[:, None] >= top, curves, np.inf).min(axis=0)
     turned = later < (1 - _LEAST_FALL) * height
     return np.where(turned, day, np.nan), np.where(turned, height, np.nan)
+
+
+def round_bound(day: float, bound: float) -> float:
+    """Return the whole day at which to end a 95% interval around `day`.
+
+    Plain rounding widens an interval of a day or two far beyond 95%, so this takes the edge
+    between two dates whose tail is nearest to 2.5%.
+    """
+    reach = abs(bound - day)
+    if not reach > 0:
+        return bound
+    side = np.sign(bound - day)
+    days = np.round(bound) - side * np.array([0, 1])
+    tails = ndtr(-Z * (side * (days - day) + 0.5) / reach)
+    return float(days[np.argmin(np.abs(tails - 0.025))])
 
 
 def observed_peak(series: Series) -> np.datetime64 | None:

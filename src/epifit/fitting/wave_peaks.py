@@ -5,7 +5,7 @@ import numpy as np
 from epifit.arrays import Array
 from epifit.fitting.estimate import Quantity, Wave
 
-_SWING = 1.3  # a wave rises by this factor from the trough before it, and falls by it after
+_SWING = 1.2  # a wave rises by this factor from the trough before it, and falls by it after
 _LAST_SWING = 1.1  # the fall that is enough for a wave whose end the data do not reach
 _SMALLEST = 0.5  # cases a day
 _SLIGHT = 0.02  # of the highest peak so far; a later ripple below it is no wave

@@ -26,6 +26,7 @@ from epifit.series.prepare import Series
 from epifit.settings.analysis import Analysis
 
 _DRAWS = 400
+_ESTABLISHED = 5  # cases a day
 _FEWEST_SUSCEPTIBLE = 0.2  # share; beyond it, reinfection must be commoner than assumed
 
 
@@ -141,7 +142,7 @@ class WavesFit:
         curves = {target: _band(paths[name]) for target, name in shown.items() if name in paths}
         past = {name: path[: self.last_day + 1] for name, path in paths.items()}
         quantities = {
-            "R0": _quantity(past["R"][0])._replace(kind="fitted"),
+            "R0": _quantity(_early_r(past))._replace(kind="fitted"),
             "initial_infectious": _quantity(past["infectious"][0])._replace(kind="fitted"),
             "R_last": _quantity(past["R"][-1]),
             "R_step_sd": Quantity(self._fit.smoothing.step_sd, kind="fitted"),
@@ -151,7 +152,8 @@ class WavesFit:
         if "deaths" in past:
             fixed["death_delay_days"] = self._delay
         if self._fatality:
-            overall = past["deaths"].sum(axis=0) / past["ended"].sum(axis=0)
+            # The deaths were fitted to draw 0's cases, so more cases mean a lower ratio.
+            overall = (past["cfr"] * past["ended"][:, :1]).sum(axis=0) / past["ended"].sum(axis=0)
             quantities["cfr"] = _quantity(overall)._replace(kind="fitted")
             quantities["cfr_last"] = _quantity(past["cfr"][-1])
         elif self._given_cfr is not None:
@@ -197,6 +199,13 @@ class WavesFit:
         values["death_delay_days"] = self._delay
         cfr = hold(paths["cfr"]) if "cfr" in paths else None
         return Replay(WAVES, values, initial, hold(logs), first + self._first_day, cfr)
+
+
+def _early_r(past: dict[str, Array]) -> Array:
+    """Return the mean R of the first fortnight with cases enough to show it."""
+    cases = past["reported"][:, 0]
+    first = int(np.argmax(cases >= min(_ESTABLISHED, cases.max() / 4)))
+    return np.exp(np.log(past["R"][first : first + 14]).mean(axis=0))
 
 
 def _wander(start: Array, weeks: int, kept: float, sd: float, rng: np.random.Generator) -> Array:

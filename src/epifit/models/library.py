@@ -59,7 +59,7 @@ _FITTED = [
         SEIR,
         name="seir-hill",
         parameters=_SEIR
-        | {"k": Parameter(None, True, 0.2, 20, (1.5, 5)), "L": Parameter(None, True, 1, 5000)},
+        | {"k": Parameter(None, True, 1, 20, (1.5, 5)), "L": Parameter(None, True, 1, 5000)},
         schedule="hill",
     ),
     WAVES,

@@ -1,0 +1,1 @@
+"""Weekly quantile forecasts, backtests and scores."""

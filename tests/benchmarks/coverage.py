@@ -1,0 +1,69 @@
+"""How often 95% intervals hold the truth: python -m tests.benchmarks.coverage [OUTBREAKS]"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+
+from epifit.fitting.describe import fit_region
+from epifit.models.library import FITTED
+from epifit.settings.analysis import Analysis
+from tests.simulated import START, as_counts, observe, outbreak
+
+MODELS = ["sir", "seir", "seir-hill", "sird", "sis", "sir-delay", "seir-waves"]
+
+
+def trial(model, rng):
+    """Simulate one outbreak, cut it somewhere around its peak, and fit it with default settings."""
+    r0, population = rng.uniform(1.5, 3), 10 ** rng.uniform(4.5, 6)
+    r = r0
+    if model == "seir-hill":
+        r0, k, half = rng.uniform(2.5, 4), rng.uniform(2, 5), rng.uniform(25, 40)
+        r, population = (lambda t: r0 / (1 + (t / half) ** k)), 1e7
+    elif model == "seir-waves":
+        r0, turn, low = rng.uniform(1.6, 2.4), rng.uniform(40, 60), rng.uniform(0.6, 0.8)
+        pace, population = rng.uniform(1, 6), 1e8  # from an abrupt lockdown to a slow change
+
+        def r(t):
+            return low + (r0 - low) / (1 + np.exp(min((t - turn) / pace, 700)))
+
+    truth = outbreak(model, r, population)
+    peak = 90 if model == "sis" else truth.peak_day
+    days = int(peak + 30) if model in ("seir-waves", "seir-hill") else int(peak * rng.uniform(0.9, 1.6))
+    size = 10 ** rng.uniform(0.7, 1.7)
+    cases, deaths = (observe(mean[:days], rng, size) for mean in (truth.cases, truth.deaths))
+    analysis = Analysis(source="csv", start=str(START), forecast_weeks=0)
+    _, outputs = fit_region(as_counts(cases, deaths, population), 0, [FITTED[model]], analysis, 1)
+    row = dict(outputs)["summary"]
+    if model == "seir-waves":
+        r0 = np.exp(np.log(truth.r[:14]).mean())
+    result = {
+        "model": model,
+        "R0 covered": row["R0_lower"] <= r0 <= row["R0_upper"],
+        "R0 width": row["R0_upper"] - row["R0_lower"],
+        "warned": bool(set(row["warnings"].split(";")) - {"", "extrapolated_peak"}),
+    }
+    table = dict(outputs)["parameters"]
+    bounds = dict(zip(table["parameter"], zip(table["lower"], table["upper"], strict=True), strict=True))
+    if model != "sis":
+        low, high = row["peak_lower"], row["peak_upper"]
+        result["peak date covered"] = bool(low and high and low <= START + round(peak) <= high)
+        result["peak dates spanned"] = (high - low).astype(int) + 1 if low and high else np.nan
+    result["cfr covered"] = bounds["cfr"][0] <= 0.02 <= bounds["cfr"][1]
+    band = next(rows for name, rows in outputs if name == "fitted" and rows["target"] == "R")
+    result["R(t) covered"] = np.mean((band["lower"] <= truth.r[:days]) & (truth.r[:days] <= band["upper"]))
+    return result
+
+
+def study(models, outbreaks, seed=1):
+    rows = [
+        trial(model, np.random.default_rng([seed, MODELS.index(model), n]))
+        for model in models
+        for n in range(outbreaks)
+    ]
+    groups = pd.DataFrame(rows).set_index("model").astype(float).groupby("model", sort=False)
+    return groups.agg({c: "median" if "width" in c or "spanned" in c else "mean" for c in groups.obj.columns})
+
+
+if __name__ == "__main__":
+    print(study(MODELS, int(sys.argv[1]) if sys.argv[1:] else 400).round(3).to_string())

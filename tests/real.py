@@ -1,0 +1,36 @@
+"""The publishers' files, from the mirror."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+from epifit.settings.analysis import FileFormat
+from epifit.sources.readers import read_source
+from epifit.sources.regions import find_regions
+from epifit.sources.registry import SOURCES
+
+MIRROR = Path(os.environ["EPIFIT_MIRROR"]).resolve() if os.environ.get("EPIFIT_MIRROR") else None
+NO_MIRROR = "needs the real files: set EPIFIT_MIRROR to a folder that holds them"
+NOT_STATES = {
+    "United States", "Puerto Rico", "Guam", "Virgin Islands", "American Samoa",
+    "Northern Mariana Islands",
+}  # fmt: skip
+
+
+@cache
+def _read(source):
+    if MIRROR is None:
+        raise SystemExit(NO_MIRROR)
+    paths = {role: MIRROR / f.publisher / f.name for role, f in SOURCES[source].files.items()}
+    return read_source(source, paths, FileFormat(), source)
+
+
+def real_counts(source, regions=None, end=None):
+    counts = _read(source)
+    return counts.take(find_regions(counts.regions, regions)).until(end)
+
+
+def states(source, end=None):
+    """The 50 states and DC."""
+    names = [region.name for region in real_counts(source).regions]
+    return real_counts(source, [name for name in names if name not in NOT_STATES], end)

@@ -1,0 +1,88 @@
+"""Outbreaks with a known truth, simulated with scipy and none of epifit's own models."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from epifit.sources.counts import Counts
+from epifit.sources.regions import Region
+
+START = np.datetime64("2020-03-01")
+WEEKDAYS = np.array([0.75, 1.0, 1.15, 1.2, 1.2, 1.0, 0.7])
+INCUBATION, INFECTIOUS = 5.2, 2.9
+
+
+@dataclass
+class Outbreak:
+    population: float
+    cases: np.ndarray  # expected on each day; day 0 has none
+    deaths: np.ndarray
+    infectious: np.ndarray
+    r: np.ndarray  # effective
+
+    @property
+    def peak_day(self):
+        top = int(self.cases.argmax())
+        a, b, c = self.cases[top - 1 : top + 2]
+        return top + (a - c) / (2 * (a - 2 * b + c))
+
+
+def outbreak(model, r, population=1e6, days=400, seed_cases=20.0, cfr=0.02):
+    """`r` is R0, or a function of time."""
+    r_at = r if callable(r) else lambda t: r
+    staged = model.startswith("seir")
+    gamma = 1 / (INFECTIOUS if staged else INFECTIOUS + INCUBATION)
+    delta = 1 / INCUBATION
+    if model == "sir-delay":
+        return _delayed(r, population, days, seed_cases, cfr)
+
+    def slopes(t, y):
+        s, e, i = y[:3]
+        infection = r_at(t) * gamma * s * i / population
+        onset = delta * e if staged else infection
+        back = gamma * i if model == "sis" else 0
+        return [back - infection, infection - onset, onset - gamma * i, onset, gamma * i]
+
+    growth = np.roots([1, gamma + delta, gamma * delta * (1 - r_at(0))]).max()
+    exposed = seed_cases * (growth + gamma) / delta if staged else 0
+    first = [population - seed_cases - exposed, exposed, seed_cases, 0, 0]
+    time = np.arange(days + 1)
+    y = solve_ivp(slopes, (0, days), first, "DOP853", time, rtol=1e-10, atol=1e-10, max_step=2).y
+    cases, ended = np.diff(y[3], prepend=0), np.diff(y[4], prepend=0)
+    deaths = cfr * (ended if model == "sird" else _later(ended))
+    effective = np.array([r_at(t) for t in time]) * y[0] / population
+    return Outbreak(population, np.maximum(cases, 0), np.maximum(deaths, 0), y[2], effective)
+
+
+def _later(flow):
+    return np.append(np.zeros(10), flow[:-10])
+
+
+def _delayed(r0, population, days, seed_cases, cfr, per_day=100):
+    """Turnbull's model by Heun's method; the first cases fell ill evenly over 14 days."""
+    lag = 14 * per_day
+    total = list(np.linspace(0, seed_cases, lag + 1))
+
+    def slope(now, then):
+        return r0 / 14 * (now - then) * (1 - now / population) / per_day
+
+    for n in range(days * per_day):
+        first = slope(total[-1], total[n])
+        total.append(total[-1] + (first + slope(total[-1] + first, total[n + 1])) / 2)
+    now, then = np.array(total[lag::per_day]), np.array(total[:-lag:per_day])
+    deaths = cfr * _later(np.diff(then, prepend=0))
+    return Outbreak(population, np.diff(now, prepend=now[0]), deaths, now - then, r0 * (1 - now / population))
+
+
+def observe(mean, rng, size=20.0, weekdays=WEEKDAYS):
+    """Add a weekday pattern and negative-binomial noise."""
+    mean = mean * weekdays[np.arange(len(mean)) % 7]
+    return rng.poisson(rng.gamma(size, mean / size)).astype(float)
+
+
+def as_counts(cases, deaths=None, population=1e6, step=1, kind="new", start=START):
+    cases = np.atleast_2d(np.array(cases, float))
+    deaths = np.full_like(cases, np.nan) if deaths is None else np.atleast_2d(np.array(deaths, float))
+    regions = [Region(f"Simulated {n}", population) for n in range(len(cases))]
+    return Counts(regions, start + step * np.arange(cases.shape[1]), step, cases, deaths, kind)
