@@ -10,11 +10,12 @@ from epifit.models.library import FITTED
 from epifit.settings.analysis import Analysis
 from tests.simulated import START, as_counts, observe, outbreak
 
-MODELS = ["sir", "seir", "seir-hill", "sird", "sis", "sir-delay", "seir-waves"]
+MODELS = ["sir", "seir", "seir-hill", "sird", "sis", "sir-delay", "seir-waves", "seir-waves, R wandering"]
 
 
 def trial(model, rng):
     """Simulate one outbreak, cut it somewhere around its peak, and fit it with default settings."""
+    label, wandering, model = model, model.endswith("wandering"), model.split(",")[0]
     r0, population = rng.uniform(1.5, 3), 10 ** rng.uniform(4.5, 6)
     r = r0
     if model == "seir-hill":
@@ -24,8 +25,11 @@ def trial(model, rng):
         r0, turn, low = rng.uniform(1.6, 2.4), rng.uniform(40, 60), rng.uniform(0.6, 0.8)
         pace, population = rng.uniform(1, 6), 1e8  # from an abrupt lockdown to a slow change
 
+        drift = np.cumsum(np.append(0, rng.normal(0, 0.06, 60))) * wandering
+
         def r(t):
-            return low + (r0 - low) / (1 + np.exp(min((t - turn) / pace, 700)))
+            level = low + (r0 - low) / (1 + np.exp(min((t - turn) / pace, 700)))
+            return level * np.exp(np.interp(min(t, turn) / 7, range(61), drift))
 
     truth = outbreak(model, r, population)
     peak = 90 if model == "sis" else truth.peak_day
@@ -38,7 +42,7 @@ def trial(model, rng):
     if model == "seir-waves":
         r0 = np.exp(np.log(truth.r[:14]).mean())
     result = {
-        "model": model,
+        "model": label,
         "R0 covered": row["R0_lower"] <= r0 <= row["R0_upper"],
         "R0 width": row["R0_upper"] - row["R0_lower"],
         "warned": bool(set(row["warnings"].split(";")) - {"", "extrapolated_peak"}),

@@ -16,7 +16,6 @@ from epifit.fitting.weekly_r import (
     LEVEL,
     LOG_R,
     MIX,
-    PERSISTENCE,
     count_weeks,
     fit_weekly_r,
     run_linear,
@@ -26,6 +25,7 @@ from epifit.series.prepare import Series
 from epifit.settings.analysis import Analysis
 
 _DRAWS = 400
+_DAMPING = 0.8  # the share of log R that each projected week keeps
 _ESTABLISHED = 5  # cases a day
 _FEWEST_SUSCEPTIBLE = 0.2  # share; beyond it, reinfection must be commoner than assumed
 
@@ -73,7 +73,7 @@ class WavesFit:
         paths = {name: self._daily(name, states) for name in names}
         logs, ahead = states[:, LOG_R], -(-days_ahead // 7)
         if ahead:
-            future = _wander(logs[-1], ahead, PERSISTENCE, self._fit.smoothing.step_sd, rng)
+            future = _wander(logs[-1], ahead, _DAMPING, self._fit.recent_step_sd, rng)
             unit = run_linear(self._periods, np.zeros(count), states[-1, MIX], np.minimum(future, 3))
             outputs = unit.outputs[1:, [1, 2, 4, 5]] * np.exp(states[-1, LEVEL])
             for number, name in enumerate(names):

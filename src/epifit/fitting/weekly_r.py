@@ -21,8 +21,10 @@ from epifit.series.prepare import Series
 # The state at the start of each week.
 LEVEL, MIX, LOG_R = range(3)  # log I, log E/I and log R
 
-PERSISTENCE = 0.85  # the share of log R that a week keeps, before the data speak
-_USUAL = Smoothing(0.15, 1.5)
+_PERSISTENCE = 0.97  # the share of log R that a week keeps, before the data speak
+_USUAL = Smoothing(0.07, 1.0)
+_TAILS = 3  # degrees of freedom of a step
+_RETUNING = (2, 4, 5, 6)  # the iterations at which the smoothing is chosen afresh
 _STIFFNESS = 300.0
 _FIRST_LOG_R_SD, _FIRST_MIX_SD = 1.0, 0.1
 _STRAY = 0.02  # cases a day that come from elsewhere
@@ -112,32 +114,42 @@ class WeeklyR:
     loss: float
     leverage: Array  # of each week's total on the unknowns of its two states
 
+    @property
+    def recent_step_sd(self) -> float:
+        """The sd of a coming step: that of Student's t, or of the latest steps if they are larger."""
+        usual = self.smoothing.step_sd * np.sqrt(_TAILS / (_TAILS - 2))
+        return float(max(usual, np.sqrt(np.mean(_steps(self.states)[-8:] ** 2))))
+
 
 def fit_weekly_r(weeks: Weeks, periods: dict[str, float], reporting: float, active: bool) -> WeeklyR:
     if weeks.seen.sum() < 2 or weeks.mask.sum() < (2 if active else 8):
         raise EpifitError("the window has under two weeks of counts, which this fit needs")
     states = _guess(weeks, periods, reporting, active)
     smoothing, pace, converged, previous = _USUAL, 1.0, False, np.zeros_like(states)
+    firmness = np.ones(len(weeks.totals))
     for number in range(_MOST_STEPS):
         course = linearise(periods, states)
         shown = course.infectious[:, 1:] if active else course.cases
         leverage, misfit = _compare(weeks, states, shown, reporting)
         data = Quadratic.of(leverage[:, None], misfit[:, None])
-        parts = (_tie(states, course, periods), _penalise(states), data)
-        if number in (2, 4):
+        if number in _RETUNING[1:]:
+            # Student's t: R is steady for months and then moves at once.
+            firmness = (_TAILS + 1) / (_TAILS + (_steps(states) / smoothing.step_sd) ** 2)
+        parts = (_tie(states, course, periods), _penalise(states, firmness), data)
+        if number in _RETUNING:
             # Weekly counts give a scatter that includes the curve's own bends, so it may be less.
             least = 1.0 if weeks.dates.max() > 1 else 0.2
             smoothing = choose_smoothing(parts, len(misfit), int(weeks.seen.sum()), _USUAL, least)
         total = smoothing.combine(*parts)
         solution = total.solve()
         # Done when the next step is far inside the uncertainty.
-        if number >= 4 and total.constant - solution.minimum < 0.01:
+        if number >= _RETUNING[-1] and total.constant - solution.minimum < 0.01:
             converged = True
             break
         if number == _MOST_STEPS - 1:
             break
         step = solution.step.reshape(-1, 3)
-        pace = pace * 0.6 if number > 5 and np.sum(step * previous) < 0 else min(pace * 1.2, 1.0)
+        pace = pace * 0.6 if number > _RETUNING[-1] and np.sum(step * previous) < 0 else min(pace * 1.2, 1.0)
         previous = step
         states = states + pace * step / np.maximum(np.abs(step / _LONGEST_STEP).max(axis=1), 1)[:, None]
         states[:, LOG_R] = np.clip(states[:, LOG_R], -6, 4.5)
@@ -201,7 +213,12 @@ def _tie(states: Array, course: Linearised, periods: dict[str, float]) -> Quadra
     return Quadratic.of(jacobian, residuals)
 
 
-def _penalise(states: Array) -> Quadratic:
+def _steps(states: Array) -> Array:
+    return states[1:, LOG_R] - _PERSISTENCE * states[:-1, LOG_R]
+
+
+def _penalise(states: Array, firmness: Array) -> Quadratic:
     jacobian = np.zeros((len(states) - 1, 1, 6))
-    jacobian[:, 0, [LOG_R, 3 + LOG_R]] = -PERSISTENCE, 1
-    return Quadratic.of(jacobian, (states[1:, LOG_R] - PERSISTENCE * states[:-1, LOG_R])[:, None])
+    jacobian[:, 0, [LOG_R, 3 + LOG_R]] = -_PERSISTENCE, 1
+    root = np.sqrt(firmness)[:, None]
+    return Quadratic.of(root[:, None] * jacobian, root * _steps(states)[:, None])
