@@ -66,7 +66,7 @@ class RatesFit:
         logs = self._draw(count, rng)
         daily = self.problem.predict(logs, self.last_day + days_ahead, 1e-4).daily
         if self.series.kind != "active" and self.problem.fit_to == "infectious":
-            daily.pop("deaths", None)
+            daily = {"cases": daily["cases"] / self.series.step}  # I(t) stood for a date's count
         elif "deaths" not in daily and self.series.deaths.exists:
             # None died so far, which Jeffreys's prior turns into a small cfr.
             share = rng.gamma(0.5, size=count) / np.maximum(daily["cases"][:-days_ahead].sum(axis=0), 1)

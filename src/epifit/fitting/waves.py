@@ -21,6 +21,7 @@ from epifit.fitting.weekly_r import (
     run_linear,
 )
 from epifit.models.library import WAVES
+from epifit.models.reproduction import growth_from_r
 from epifit.series.prepare import Series
 from epifit.settings.analysis import Analysis
 
@@ -113,6 +114,17 @@ class WavesFit:
         daily = self._paths(days_ahead, 1, self._rng)["reported"][:, 0]
         padded = np.concatenate([np.full(LEAD, daily[0]), daily])
         return padded[-(LEAD + self.last_day + days_ahead + 1) :]
+
+    def expect_deaths(self, days_ahead: int) -> Array | None:
+        """Return the expected daily deaths after the data."""
+        deaths = self._paths(days_ahead, 1, self._rng).get("deaths")
+        return None if deaths is None else deaths[-days_ahead:, 0]
+
+    @property
+    def latest_growth(self) -> float:
+        """The growth rate a day that the latest R gives."""
+        periods = self._periods["incubation_days"], self._periods["infectious_days"]
+        return float(growth_from_r(np.exp(self._fit.states[-1, LOG_R]), *periods))
 
     def sample(self, days_ahead: int, count: int, rng: np.random.Generator) -> dict[str, Array]:
         paths = self._paths(days_ahead, count, rng)

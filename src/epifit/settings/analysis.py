@@ -134,13 +134,17 @@ class Analysis(FileFormat):
             raise ValueError(f"start ({self.start}) is after end ({self.end}). Swap them.")
         if self.start and self.last_weeks:
             raise ValueError("start and last_weeks both open the window. Keep one.")
-        if self.backtest and not self.forecast_weeks:
-            raise ValueError("a backtest needs forecast_weeks of 1 or more.")
+        if self.backtest and not self.forecasts:
+            raise ValueError("a backtest needs a model, and forecast_weeks of 1 or more.")
         if self.backtest and self.end and self.backtest.saturdays()[0] > self.end:
             raise ValueError("the backtest begins after `end`. Move one of them.")
         if self.counts == "active" and self.fit_to not in (None, "infectious"):
             raise ValueError("counts of people currently ill need `fit_to: infectious`.")
         return self
+
+    @property
+    def forecasts(self) -> bool:
+        return bool(self.models and self.forecast_weeks)
 
     @property
     def assumptions(self) -> Disease:

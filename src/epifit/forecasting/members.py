@@ -1,0 +1,93 @@
+"""The ensemble's medians. Arrays have the origin first, the region second and the horizon last.
+
+All arithmetic is on log(1 + count), and the regions of one origin are pooled.
+"""
+
+import numpy as np
+
+from epifit.arrays import Array
+from epifit.forecasting.snapshot import MODELLED_WEEKS, WEEKS
+
+# docs/forecasts.md says on which data these were tuned.
+_MODEL, _LATEST, _POOLED = 0.5, 0.1, 0.3  # shares of the three growth rates of cases
+_DAMPING = 0.8  # of growth, a week
+_OWN_PULL, _POOLED_PULL = 0.075, 0.04  # toward the region's recent level, and the others'
+_LAG_WEEKS = 2.8  # from a case to a death
+_MEMORY = 0.35  # the weight of a week's deaths beside the next week's
+_ELASTICITY = 0.6  # deaths move less than cases do
+_WAVES, _COMMON_RATIO = 0.3, 0.2  # shares of the members for deaths; the own ratio has the rest
+_POOLED_DRIFT, _DRIFT = 0.17, -0.025  # of the ratio of deaths to cases, a week
+
+_TELLING_CASES, _TELLING_DEATHS = 100, 10  # a week's count at which its trend has half weight
+_LAGS = np.arange(6)
+_FEWEST_TO_POOL = 3
+
+
+def _pool(values: Array, weights: Array) -> Array:
+    """Return the weighted mean over regions, as a column."""
+    weights = np.where(np.isnan(values), 0, np.nan_to_num(weights))
+    total = np.nansum(values * weights, axis=1, keepdims=True)
+    return total / (weights.sum(axis=1, keepdims=True) + 0.5)  # thin evidence counts for less
+
+
+def _beside_others(values: Array) -> Array:
+    """Return how far each region stands above the median, or 0 where that is unknown."""
+    known = np.sum(~np.isnan(values), axis=1, keepdims=True)
+    ordered = np.sort(values, axis=1)
+    middle = [np.take_along_axis(ordered, n, 1) for n in ((known - 1) // 2, known // 2)]
+    return np.nan_to_num(values - (middle[0] + middle[1]) / 2) * (known >= _FEWEST_TO_POOL)
+
+
+def _horizons(snapshots: Array, target: int, weeks: int) -> Array:
+    """Count the horizons from the last report."""
+    return np.nan_to_num(snapshots["silence"][..., target, None]) + np.arange(1, weeks + 1)
+
+
+def _level_off(horizons: Array) -> Array:
+    """Drifts were tuned for a month ahead, and fade beyond it."""
+    beyond = np.maximum(horizons - MODELLED_WEEKS, 0)
+    return horizons - beyond + 1 - 0.5**beyond
+
+
+def forecast_cases(snapshots: Array, weeks: int) -> Array:
+    """Damped growth, pulled down where cases stand high."""
+    cases = snapshots["weeks"][..., 0, :]
+    logs, h = np.log1p(cases), _horizons(snapshots, 0, weeks)
+    recent = cases[..., -2:].mean(axis=-1)
+    weight = recent / (recent + _TELLING_CASES)
+    latest = np.clip(snapshots["latest_growth"], -1, 1)
+    growth = _MODEL * np.clip(snapshots["model_growth"], -1, 1)
+    growth += _LATEST * weight * latest + _POOLED * _pool(latest, weight)
+    high = weight * np.clip(logs[..., -1] - logs.mean(axis=-1), 0, 2)
+    higher = np.clip(_beside_others(logs[..., -1] - np.log(snapshots["population"])), -1.5, 1.5)
+    path = logs[..., -1:] + growth[..., None] * (1 - _DAMPING**h) / (1 - _DAMPING)
+    h = _level_off(h)
+    path -= _OWN_PULL * high[..., None] * h**1.5 + _POOLED_PULL * (weight * higher)[..., None] * h
+    return np.expm1(np.maximum(path, 0))
+
+
+def forecast_deaths(snapshots: Array, cases_ahead: Array) -> Array:
+    """A share of earlier cases, blended with the deaths that `seir-waves` expects."""
+    weeks = cases_ahead.shape[-1]
+    cases = np.concatenate([snapshots["weeks"][..., 0, :], cases_ahead], axis=-1)
+    kernel = np.exp(-0.5 * ((_LAGS - _LAG_WEEKS) / 1.5) ** 2)
+    windows = np.lib.stride_tricks.sliding_window_view(cases, len(_LAGS), axis=-1)
+    delayed = (windows * kernel[::-1]).sum(axis=-1) / kernel.sum() + 1
+    past, ahead = delayed[..., :-weeks], delayed[..., -weeks:]
+    deaths = snapshots["weeks"][..., 1, len(_LAGS) - 1 :]
+    memory = _MEMORY ** np.arange(WEEKS - len(_LAGS), -1, -1)
+    level, exposure = ((part * memory).sum(axis=-1) / memory.sum() for part in (deaths, past))
+
+    ratios = np.log1p(deaths) - _ELASTICITY * np.log(past)
+    change = np.clip(ratios[..., -2:].mean(axis=-1) - ratios[..., -4:-2].mean(axis=-1), -2, 2) / 2
+    drift = _DRIFT + _POOLED_DRIFT * 2 * _pool(change, level / (level + _TELLING_DEATHS))
+    unusual = np.clip(_beside_others(np.log((level + 0.5) / exposure)), -1.5, 1.5)
+    common = _COMMON_RATIO * unusual * level / (level + 1)
+    h = _level_off(_horizons(snapshots, 1, weeks))
+    share = np.log1p(level[..., None] * (ahead / exposure[..., None]) ** _ELASTICITY)
+
+    modelled = min(weeks, MODELLED_WEEKS)
+    gap = np.log1p(snapshots["model_deaths"][..., :modelled]) - share[..., :modelled]
+    gap = np.nan_to_num(np.clip(gap, -1, 1))[..., np.minimum(np.arange(weeks), modelled - 1)]
+    path = share + _WAVES * gap + drift[..., None] * h - common[..., None] * np.sqrt(h / 4)
+    return np.expm1(np.maximum(path, 0))

@@ -1,0 +1,55 @@
+"""Forecasts as quantiles: the levels, the flat baseline, and a fitted model's own."""
+
+import numpy as np
+
+from epifit.arrays import Array
+from epifit.fitting.estimate import Fit
+
+LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
+MEDIAN = len(LEVELS) // 2
+
+_MODEL_DRAWS, _NOISE_DRAWS, _BASELINE_DRAWS = 200, 5, 2000
+
+
+def _take_quantiles(draws: Array) -> Array:
+    """Return the quantiles of each row, as np.quantile would but in a tenth of its time."""
+    ordered = np.sort(draws, axis=1)
+    share, low = np.modf(LEVELS * (draws.shape[1] - 1))
+    below, above = ordered[:, low.astype(int)], ordered[:, low.astype(int) + 1]
+    return below + share * (above - below)
+
+
+def forecast_baseline(totals: Array, weeks: int, rng: np.random.Generator) -> Array:
+    """Return quantiles by horizon around the last of the weekly totals, which may hold NaN."""
+    known = totals[~np.isnan(totals)]
+    if not len(known):
+        return np.full((weeks, len(LEVELS)), np.nan)
+    changes = np.diff(totals[np.argmax(totals > 0) :])
+    changes = changes[~np.isnan(changes)]
+    changes = np.concatenate([changes, -changes]) if len(changes) else np.zeros(2)
+    sums = np.cumsum(rng.choice(changes, (weeks, _BASELINE_DRAWS)), axis=0)
+    spread = _take_quantiles(np.hstack([sums, -sums]))
+    spread[0] = _take_quantiles(changes[None])[0]  # one step needs no drawing
+    return np.maximum(max(known[-1], 0) + spread, 0)
+
+
+def forecast_fit(fit: Fit, weeks: int, rng: np.random.Generator) -> dict[str, Array]:
+    """Return quantiles by target and horizon, from the fit's uncertainty and the counts' noise."""
+    people = fit.series.region.population or 1e10
+    quantiles = {}
+    for target, daily in fit.sample(7 * weeks, _MODEL_DRAWS, rng).items():
+        means = daily.reshape(weeks, 7, -1).sum(axis=1)
+        means = means[:, np.isfinite(means).all(axis=0)]
+        if means.size and fit.series.measure(target).exists:
+            means = np.tile(np.clip(means, 1e-9, people), _NOISE_DRAWS)
+            # Poisson counts around a gamma rate have the variance that the fit measured.
+            excess = np.maximum(fit.weekly_variance(target, means) / means - 1, 1e-6)
+            rates = np.minimum(rng.gamma(means / excess, excess), people)
+            quantiles[target] = np.minimum(_take_quantiles(rng.poisson(rates)), people)
+    return quantiles
+
+
+def probability_above(quantiles: Array, value: float) -> float:
+    """Return the chance of a count above `value`, which the outer quantiles keep within 1 to 99%."""
+    # Counts are whole, so "above" begins half a count higher.
+    return float(1 - np.interp(np.round(value) + 0.5, quantiles, LEVELS))
