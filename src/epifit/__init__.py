@@ -1,0 +1,42 @@
+"""Fit epidemic models to case counts. These functions take and return DataFrames."""
+
+from typing import TYPE_CHECKING, Any
+
+from epifit.errors import EpifitError
+
+if TYPE_CHECKING:
+    from epifit.api import (
+        backtest,
+        estimate_growth,
+        estimate_rt,
+        fit,
+        forecast,
+        read,
+        simulate,
+        smooth,
+    )
+
+__all__ = [
+    "EpifitError",
+    "backtest",
+    "estimate_growth",
+    "estimate_rt",
+    "fit",
+    "forecast",
+    "read",
+    "simulate",
+    "smooth",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command line and each job start quickly."""
+    if name not in __all__:
+        raise AttributeError(f"module 'epifit' has no attribute {name!r}")
+    from epifit import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

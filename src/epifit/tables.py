@@ -47,12 +47,14 @@ COLUMNS = {
         "trajectory": "scenario variant day date compartment value lower upper",
         "scenarios": "scenario variant peak_day peak_infectious final_removed R0 peak_date cases "
         "deaths cases_averted cases_averted_lower cases_averted_upper deaths_averted "
-        "deaths_averted_lower deaths_averted_upper chance_of_dying_out warnings",
+        "deaths_averted_lower deaths_averted_upper chance_of_dying_out parameter_1 "
+        "value_1 parameter_2 value_2 warnings",
     }.items()
 }
 _TEXT = {
     "region", "model", "target", "kind", "detail", "code", "counts", "weekday", "method", "parameter",
     "peak_status", "warnings", "compartment", "scenario", "variant", "location", "output_type",
+    "parameter_1", "parameter_2",
 }  # fmt: skip
 _DATES = {"date", "start", "end", "peak_lower", "peak_upper"}
 # A spreadsheet would run a cell that begins like this, so it gets an apostrophe in front.
@@ -97,13 +99,6 @@ def write_rows(file: TextIO, table: str, rows: Rows) -> None:
 
 def header(table: str) -> str:
     return ",".join(COLUMNS[table]) + "\n"
-
-
-def write_table(path: Path, table: str, blocks: Iterable[Rows]) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(header(table))
-        for rows in blocks:
-            write_rows(file, table, rows)
 
 
 def to_frame(table: str, blocks: Iterable[Rows]) -> "pd.DataFrame":

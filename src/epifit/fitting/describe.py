@@ -20,7 +20,6 @@ from epifit.settings.analysis import Analysis
 from epifit.sources.counts import Counts
 from epifit.tables import Output, Rows
 
-TABLES = ("summary", "parameters", "fitted", "compartments", "waves", "sensitivity")
 _PERIOD_FACTORS = (0.5, 1.0, 1.5)
 
 
@@ -67,6 +66,10 @@ def fit_region(
             outputs.append(_describe_failure(name, model.name, failures[model.name]))
         else:
             outputs += _describe(results[model.name], results[model.name] is best)
+    for reason in dict.fromkeys(failures.values()):
+        names = ", ".join(model for model in failures if failures[model] == reason)
+        note = {"region": name, "kind": "not_fitted", "detail": f"{names}: {reason}"}
+        outputs.append(("data_notes", note))
     return [result.fit for result in results.values()], outputs
 
 

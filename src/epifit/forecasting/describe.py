@@ -6,8 +6,8 @@ import numpy as np
 
 from epifit.arrays import Array
 from epifit.forecasting.ensemble import EARLIER_ORIGINS, forecast_ensemble, spread_out
+from epifit.forecasting.origins import find_truth
 from epifit.forecasting.quantiles import LEVELS, MEDIAN, probability_above
-from epifit.forecasting.regional import find_truth
 from epifit.forecasting.scores import BASELINE, ENSEMBLE, Scoreboard
 from epifit.series.prepare import TARGETS
 from epifit.settings.analysis import Analysis

@@ -15,14 +15,14 @@ from epifit.forecasting.snapshot import MODELLED_WEEKS, WEEKS
 EARLIER_ORIGINS = WEEKS - 1 + MODELLED_WEEKS
 
 # docs/forecasts.md says on which data these were tuned.
-_POWER = 0.45  # of the Box-Cox scale on which errors are symmetric
-_STEADY, _ROUGH = 0.06, 0.12  # the scale of errors: always, and per unit of the weeks' roughness
-_MEMORY = 0.7  # the weight of an error beside that of the next week
-_OWN_ERRORS, _POOLED_ERRORS = 4.0, 3.0  # the number of errors at which they have half weight
-_QUARTILE = 0.85  # in units of the mean absolute error
+_POWER = 0.4  # of the Box-Cox scale on which errors are symmetric
+_STEADY, _ROUGH = 0.08, 0.15  # the scale of errors: always, and per unit of the weeks' roughness
+_MEMORY = 0.55  # the weight of an error beside that of the next week
+_OWN_ERRORS, _POOLED_ERRORS = 7.0, 2.0  # the number of errors at which they have half weight
+_QUARTILES = np.array([0.9, 0.77])  # of cases and of deaths, in mean absolute errors
 _TAILS = 4  # degrees of freedom
 
-_UNTESTED = 1.5  # the mean absolute error, in units of the scale, before any error is known
+_UNTESTED = 1.7  # the mean absolute error, in units of the scale, before any error is known
 _LARGEST_ERROR = 4.0
 
 
@@ -33,7 +33,7 @@ def find_medians(snapshots: Array, weeks: int) -> Array:
 
 
 def find_spreads(snapshots: Array, medians: Array) -> Array:
-    """Return the expected absolute error of each median."""
+    """Return how far each forecast's quartiles lie from its median, on the Box-Cox scale."""
     horizons = np.arange(1, medians.shape[-1] + 1)
     h = np.nan_to_num(snapshots["silence"])[..., None] + horizons
     bends = np.abs(np.diff(np.log1p(snapshots["weeks"][..., -10:]), 2))
@@ -53,7 +53,7 @@ def find_spreads(snapshots: Array, medians: Array) -> Array:
     pooled = errors.sum(axis=1, keepdims=True) + _POOLED_ERRORS * _UNTESTED
     pooled /= weights.sum(axis=1, keepdims=True) + _POOLED_ERRORS
     factor = (errors + _OWN_ERRORS * pooled) / (weights + _OWN_ERRORS)
-    return scale * factor[..., np.minimum(horizons, MODELLED_WEEKS) - 1]
+    return _QUARTILES[:, None] * scale * factor[..., np.minimum(horizons, MODELLED_WEEKS) - 1]
 
 
 def _remember(values: Array) -> Array:
@@ -67,7 +67,7 @@ def _remember(values: Array) -> Array:
 
 def spread_out(medians: Array, spreads: Array, population: Array) -> Array:
     """Return one region's quantiles, by origin, target, horizon and level."""
-    t = stdtrit(_TAILS, LEVELS) * _QUARTILE / stdtrit(_TAILS, 0.75)
+    t = stdtrit(_TAILS, LEVELS) / stdtrit(_TAILS, 0.75)
     ratios = np.maximum(1 + _POWER * spreads[..., None] * t, 0) ** (1 / _POWER)
     most = np.where(np.isnan(population), np.inf, population)[:, None, None, None]
     return np.clip((medians[..., None] + 1) * ratios - 1, 0, most)

@@ -11,12 +11,12 @@ from epifit.forecasting.snapshot import MODELLED_WEEKS, WEEKS
 # docs/forecasts.md says on which data these were tuned.
 _MODEL, _LATEST, _POOLED = 0.5, 0.1, 0.3  # shares of the three growth rates of cases
 _DAMPING = 0.8  # of growth, a week
-_OWN_PULL, _POOLED_PULL = 0.075, 0.04  # toward the region's recent level, and the others'
-_LAG_WEEKS = 2.8  # from a case to a death
-_MEMORY = 0.35  # the weight of a week's deaths beside the next week's
-_ELASTICITY = 0.6  # deaths move less than cases do
+_OWN_PULL, _POOLED_PULL = 0.07, 0.035  # toward the region's recent level, and the others'
+_LAG_WEEKS, _LAG_SD = 3.5, 1.1  # from a case to a death
+_MEMORY = 0.25  # the weight of a week's deaths beside the next week's
+_ELASTICITY = 0.55  # deaths move less than cases do
 _WAVES, _COMMON_RATIO = 0.3, 0.2  # shares of the members for deaths; the own ratio has the rest
-_POOLED_DRIFT, _DRIFT = 0.17, -0.025  # of the ratio of deaths to cases, a week
+_POOLED_DRIFT, _DRIFT = 0.48, -0.025  # of the ratio of deaths to cases, a week
 
 _TELLING_CASES, _TELLING_DEATHS = 100, 10  # a week's count at which its trend has half weight
 _LAGS = np.arange(6)
@@ -27,7 +27,7 @@ def _pool(values: Array, weights: Array) -> Array:
     """Return the weighted mean over regions, as a column."""
     weights = np.where(np.isnan(values), 0, np.nan_to_num(weights))
     total = np.nansum(values * weights, axis=1, keepdims=True)
-    return total / (weights.sum(axis=1, keepdims=True) + 0.5)  # thin evidence counts for less
+    return total / (weights.sum(axis=1, keepdims=True) + 1)  # thin evidence counts for less
 
 
 def _beside_others(values: Array) -> Array:
@@ -70,7 +70,7 @@ def forecast_deaths(snapshots: Array, cases_ahead: Array) -> Array:
     """A share of earlier cases, blended with the deaths that `seir-waves` expects."""
     weeks = cases_ahead.shape[-1]
     cases = np.concatenate([snapshots["weeks"][..., 0, :], cases_ahead], axis=-1)
-    kernel = np.exp(-0.5 * ((_LAGS - _LAG_WEEKS) / 1.5) ** 2)
+    kernel = np.exp(-0.5 * ((_LAGS - _LAG_WEEKS) / _LAG_SD) ** 2)
     windows = np.lib.stride_tricks.sliding_window_view(cases, len(_LAGS), axis=-1)
     delayed = (windows * kernel[::-1]).sum(axis=-1) / kernel.sum() + 1
     past, ahead = delayed[..., :-weeks], delayed[..., -weeks:]
@@ -79,8 +79,8 @@ def forecast_deaths(snapshots: Array, cases_ahead: Array) -> Array:
     level, exposure = ((part * memory).sum(axis=-1) / memory.sum() for part in (deaths, past))
 
     ratios = np.log1p(deaths) - _ELASTICITY * np.log(past)
-    change = np.clip(ratios[..., -2:].mean(axis=-1) - ratios[..., -4:-2].mean(axis=-1), -2, 2) / 2
-    drift = _DRIFT + _POOLED_DRIFT * 2 * _pool(change, level / (level + _TELLING_DEATHS))
+    change = np.clip(ratios[..., -3:].mean(axis=-1) - ratios[..., -6:-3].mean(axis=-1), -2, 2) / 3
+    drift = _DRIFT + _POOLED_DRIFT * _pool(change, level / (level + _TELLING_DEATHS))
     unusual = np.clip(_beside_others(np.log((level + 0.5) / exposure)), -1.5, 1.5)
     common = _COMMON_RATIO * unusual * level / (level + 1)
     h = _level_off(_horizons(snapshots, 1, weeks))

@@ -1,9 +1,13 @@
 """Forecasts as quantiles: the levels, the flat baseline, and a fitted model's own."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from epifit.arrays import Array
-from epifit.fitting.estimate import Fit
+
+if TYPE_CHECKING:
+    from epifit.fitting.estimate import Fit
 
 LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
 MEDIAN = len(LEVELS) // 2
@@ -33,7 +37,7 @@ def forecast_baseline(totals: Array, weeks: int, rng: np.random.Generator) -> Ar
     return np.maximum(max(known[-1], 0) + spread, 0)
 
 
-def forecast_fit(fit: Fit, weeks: int, rng: np.random.Generator) -> dict[str, Array]:
+def forecast_fit(fit: "Fit", weeks: int, rng: np.random.Generator) -> dict[str, Array]:
     """Return quantiles by target and horizon, from the fit's uncertainty and the counts' noise."""
     people = fit.series.region.population or 1e10
     quantiles = {}

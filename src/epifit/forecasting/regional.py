@@ -1,6 +1,8 @@
 """The part of forecasting that each region does alone. A live forecast is a backtest of one origin."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,26 +10,17 @@ from epifit.arrays import Array, random_stream
 from epifit.errors import EpifitError, explain
 from epifit.fitting.estimate import Fit
 from epifit.fitting.fit import fit_model
+from epifit.fitting.waves import WavesFit
 from epifit.forecasting.ensemble import EARLIER_ORIGINS
+from epifit.forecasting.origins import weekly_totals
 from epifit.forecasting.quantiles import LEVELS, forecast_baseline, forecast_fit
-from epifit.forecasting.snapshot import SNAPSHOT, fit_recent, take_snapshot, weekly_totals
+from epifit.forecasting.snapshot import SNAPSHOT, take_snapshot
 from epifit.models.table import Model
-from epifit.series.prepare import TARGETS, prepare_series
+from epifit.series.prepare import TARGETS, Series, prepare_series
 from epifit.settings.analysis import Analysis
 from epifit.sources.counts import Counts
 
-
-def list_origins(counts: Counts, analysis: Analysis, backtest: bool) -> Array:
-    """Return the origins, a week apart. Each is the last date of data on or before its day."""
-    dates = counts.until(analysis.end).dates
-    if counts.kind == "active" or not analysis.forecasts:
-        return dates[:0]
-    if not (backtest and analysis.backtest and len(dates)):
-        return dates[-1:]
-    saturdays = np.array(analysis.backtest.saturdays(), "datetime64[D]")
-    origins = saturdays - (saturdays - dates[0]).astype(int) % counts.step
-    first = max(dates[0], np.datetime64(analysis.start or dates[0]))
-    return origins[(origins >= first) & (origins <= dates[-1])]
+_FITTED_DAYS = 112  # earlier weeks no longer move the latest R
 
 
 def forecast_region(
@@ -47,7 +40,7 @@ def forecast_region(
         known = counts.until(origin)
         try:
             series = prepare_series(known, 0, whole)
-            waves = fit_recent(series, whole, random_stream(seed, name, origin))
+            waves = _fit_recent(series, whole, random_stream(seed, name, origin))
             snapshots[EARLIER_ORIGINS + number] = take_snapshot(series, waves)
         except Exception as error:
             explain(error)
@@ -71,6 +64,15 @@ def forecast_region(
     return snapshots, quantiles
 
 
+def _fit_recent(series: Series, analysis: Analysis, rng: np.random.Generator) -> WavesFit | None:
+    """Fit `seir-waves` to the latest weeks, whatever the analysis's `start`."""
+    first = series.dates[np.argmax(series.cases.reported > 0)]
+    start = max(first, series.dates[-1] - _FITTED_DAYS + series.step)
+    with suppress(EpifitError):
+        return WavesFit(replace(series, start=start), analysis, rng)
+    return None
+
+
 def _choose_fit(
     model: Model, waves: Fit | None, known: Counts, analysis: Analysis, rng: np.random.Generator
 ) -> Fit:
@@ -79,16 +81,3 @@ def _choose_fit(
     if waves is None:
         raise EpifitError("too few recent counts")
     return waves
-
-
-def find_truth(counts: Counts, row: int, origins: Array, weeks: int) -> Array:
-    """Return the totals as reported, by origin, target and horizon; NaN beyond the file."""
-    size = 7 // counts.step
-    first = int(np.searchsorted(counts.dates, origins[0], "right"))
-    stop = len(counts.dates) - (len(counts.dates) - first) % size
-    later = np.full((len(TARGETS), len(origins) + weeks), np.nan)
-    for place, values in enumerate((counts.cases, counts.deaths)):
-        totals = weekly_totals(values[row, :stop], counts.step)[first // size :][: later.shape[1]]
-        later[place, : len(totals)] = totals
-    ahead = np.arange(len(origins))[:, None] + np.arange(weeks)
-    return later[:, ahead].transpose(1, 0, 2)

@@ -1,19 +1,18 @@
 """What the ensemble knows of one region at one origin."""
 
-from contextlib import suppress
-from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from epifit.arrays import Array
-from epifit.errors import EpifitError
-from epifit.fitting.waves import WavesFit
+from epifit.forecasting.origins import weekly_totals
 from epifit.series.prepare import TARGETS, Series
-from epifit.settings.analysis import Analysis
+
+if TYPE_CHECKING:
+    from epifit.fitting.waves import WavesFit
 
 WEEKS = 12
 MODELLED_WEEKS = 4
-_FITTED_DAYS = 112  # earlier weeks no longer move the latest R
 _LONGEST_SILENCE_DAYS = 28
 
 # NaN throughout stands for a region and origin without a forecast.
@@ -30,26 +29,7 @@ SNAPSHOT = np.dtype(
 )
 
 
-def weekly_totals(values: Array, step: int) -> Array:
-    """Sum the weeks that end on the last date. One with more dates missing than usual is NaN."""
-    size = 7 // step
-    weeks = values[len(values) % size :].reshape(-1, size)
-    known = np.sum(~np.isnan(weeks), axis=1)
-    earlier = np.concatenate([known[:1], known[:1], known])
-    usual = np.maximum(np.minimum(earlier[:-2], earlier[1:-1]), 1)
-    return np.where(known >= usual, np.nansum(weeks, axis=1), np.nan)
-
-
-def fit_recent(series: Series, analysis: Analysis, rng: np.random.Generator) -> WavesFit | None:
-    """Fit `seir-waves` to the latest weeks, whatever the analysis's `start`."""
-    first = series.dates[np.argmax(series.cases.reported > 0)]
-    start = max(first, series.dates[-1] - _FITTED_DAYS + series.step)
-    with suppress(EpifitError):
-        return WavesFit(replace(series, start=start), analysis, rng)
-    return None
-
-
-def take_snapshot(series: Series, waves: WavesFit | None) -> Array:
+def take_snapshot(series: Series, waves: "WavesFit | None") -> Array:
     snapshot = np.full((), np.nan, SNAPSHOT)
     size = 7 // series.step
     for number, target in enumerate(TARGETS):

@@ -6,7 +6,14 @@ from dataclasses import replace
 
 from epifit.errors import EpifitError, suggest
 from epifit.models.library import (
-    DEATHS, FITTED, RESERVED, STANDARD, check_setting, fixed, override, standard
+    DEATHS,
+    FITTED,
+    RESERVED,
+    STANDARD,
+    check_setting,
+    fixed,
+    override,
+    standard,
 )
 from epifit.models.table import EARLIER_CASES, Flow, Model, Parameter
 from epifit.settings.scenario import CustomModel, Groups
@@ -37,6 +44,7 @@ def build_custom(name: str, table: CustomModel) -> Model:
     used = used.union(*(formula.names for formula in model.starts.values()))
     for key in parameters.keys() - used - {"reporting", "cfr", "death_delay_days"}:
         raise EpifitError(f"no flow or initial value uses {key!r}. {suggest(key, sorted(used))}")
+    model.check_rates({"N": 1e6} | {k: p.value for k, p in parameters.items() if p.value is not None})
     for compartment in table.infectious or []:
         model.check_compartment(compartment)
     model = replace(model, shown_infectious=table.infectious or ())

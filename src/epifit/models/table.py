@@ -79,6 +79,23 @@ class Model:
         if name is not None and name not in self.compartments:
             raise EpifitError(f"unknown compartment {name!r}. {suggest(name, self.compartments)}")
 
+    def check_rates(self, values: Mapping[str, float]) -> None:
+        """Refuse a flow that runs backward at these values. One with an unknown value passes."""
+        for flow in () if self.signed else self.flows:
+            formulas = [term.coefficient for term in self.terms if term.flow is flow]
+            if all(formula.names <= values.keys() for formula in formulas):
+                try:
+                    rates = [float(formula.evaluate(values)) for formula in formulas]
+                except (ArithmeticError, TypeError):
+                    raise EpifitError(
+                        f"the rate {flow.rate!r} has no finite value. Check its divisors."
+                    ) from None
+                if min(rates) < 0 and max(rates) <= 0:
+                    raise EpifitError(
+                        f"the rate {flow.rate!r} is negative. Check its parameters; "
+                        "to reverse a flow, swap `from` and `to`."
+                    )
+
     def _ordered(self, names: set[str | None]) -> list[str]:
         return [name for name in self.compartments if name in names]
 

@@ -6,18 +6,28 @@ from typing import Any
 import numpy as np
 
 from epifit.arrays import Array, trailing_sum
+from epifit.errors import explain
 from epifit.series import growth, rt
 from epifit.series.noise import scatter_scale, weekday_factors, weekday_of
-from epifit.series.prepare import TARGETS, Series
+from epifit.series.prepare import TARGETS, Series, prepare_series
 from epifit.settings.analysis import Analysis
+from epifit.sources.counts import Counts
 from epifit.tables import Output, Rows
 
-TABLES = ("regions", "series", "data_notes", "growth", "growth_summary", "weekdays", "rt")
 WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 _RECENT_DAYS = 28
 
 
-def describe_series(series: Series, analysis: Analysis) -> Iterator[Output]:
+def describe_region(counts: Counts, row: int, analysis: Analysis) -> list[Output]:
+    """A region that fails gets a note with its reason, and the others go on."""
+    try:
+        return list(_describe_series(prepare_series(counts, row, analysis), analysis))
+    except Exception as error:
+        name = counts.regions[row].name
+        return [("data_notes", {"region": name, "kind": "skipped", "detail": explain(error)})]
+
+
+def _describe_series(series: Series, analysis: Analysis) -> Iterator[Output]:
     window = series.window
     dated = {"region": series.region.name, "date": series.dates[window]}
     columns: dict[str, Any] = dict(dated)
@@ -36,7 +46,7 @@ def describe_series(series: Series, analysis: Analysis) -> Iterator[Output]:
     estimates = _estimate_rt(series, analysis)
     for method, values in estimates.items():
         yield "rt", dated | {"method": method} | {key: v[window] for key, v in values.items()}
-    yield "regions", _describe_region(series, estimates.get("cori"))
+    yield "regions", _summarise(series, estimates.get("cori"))
 
 
 def _describe_notes(series: Series) -> Iterator[Output]:
@@ -99,7 +109,7 @@ def _estimate_rt(series: Series, analysis: Analysis) -> dict[str, dict[str, Arra
     }
 
 
-def _describe_region(series: Series, cori: dict[str, Array] | None) -> Rows:
+def _summarise(series: Series, cori: dict[str, Array] | None) -> Rows:
     window, cases, week = series.window, series.cases, 7 // series.step
     active = series.kind == "active"
     row: dict[str, Any] = {

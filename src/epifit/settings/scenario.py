@@ -101,6 +101,7 @@ class Scenario(Variant):
     title: str | None = None
     model: str | None = None
     from_fit: FromFit | None = None
+    disease: Literal["covid-19", "influenza"] = "covid-19"
     population: float | None = Field(None, gt=0, le=1e11)
     groups: Groups | None = None
     matrix: list[list[float]] | None = Field(None, max_length=MAX_GROUPS)

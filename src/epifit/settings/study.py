@@ -27,6 +27,9 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
+        for key in ("data_dir", "results_dir"):
+            if set("{}") & set(getattr(self, key)):  # Snakemake would take them for a wildcard
+                raise ValueError(f"{key} cannot hold braces. Choose another folder.")
         if not self.analyses and not self.scenarios:
             raise ValueError("there is nothing to run. Add `analyses` or `scenarios`.")
         for key, names, kept in (

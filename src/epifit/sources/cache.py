@@ -38,22 +38,25 @@ def load_counts(dataset: Dataset, drafts: dict[str, Path] | None = None) -> "Cou
     """Read a dataset, with `drafts` standing in for some of its files."""
     paths = _paths(dataset) | (drafts or {})
     entry = _entry(dataset, paths)
-    if (counts := _restore(entry)) is not None:
+    if (counts := restore_counts(entry)) is not None:
         return counts
     from epifit.sources.readers import read_source
 
     counts = read_source(dataset.source, paths, dataset.options, dataset.label)
-    _store(entry, counts)
+    store_counts(entry, counts)
+    for other in entry.parent.glob("[0-9a-f]*.*"):
+        if other.stem != entry.name:
+            other.unlink(missing_ok=True)
     return counts
 
 
 def load_latest(dataset: Dataset) -> "Counts | None":
     """Return what was last read for a dataset, whatever its files now hold."""
     entries = sorted((dataset.data_dir / "cache" / dataset.key).glob("*.json"))
-    return _restore(entries[0].with_suffix("")) if entries else None
+    return restore_counts(entries[0].with_suffix("")) if entries else None
 
 
-def _restore(entry: Path) -> "Counts | None":
+def restore_counts(entry: Path) -> "Counts | None":
     import zipfile
 
     import numpy as np
@@ -71,13 +74,10 @@ def _restore(entry: Path) -> "Counts | None":
         return None
 
 
-def _store(entry: Path, counts: "Counts") -> None:
+def store_counts(entry: Path, counts: "Counts") -> None:
     import numpy as np
 
     with replacing(entry.with_suffix(".npz")) as draft, draft.open("wb") as file:
         np.savez(file, dates=counts.dates, cases=counts.cases, deaths=counts.deaths)
     record: dict[str, Any] = {"step": counts.step, "kind": counts.kind, "detected": counts.detected}
     write_json(entry.with_suffix(".json"), record | {"regions": list(map(asdict, counts.regions))})
-    for other in entry.parent.glob("[0-9a-f]*.*"):
-        if other.stem != entry.name:
-            other.unlink(missing_ok=True)

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from epifit.arrays import Array
-from epifit.sources.regions import Region
+from epifit.errors import EpifitError
+from epifit.sources.regions import ONE_POPULATION, Region, find_regions
 
 Kind = Literal["new", "cumulative", "active"]
 
@@ -32,6 +33,15 @@ class Counts:
         rows = list(rows)
         regions = [self.regions[row] for row in rows]
         return replace(self, regions=regions, cases=self.cases[rows], deaths=self.deaths[rows])
+
+    def choose(self, names: Sequence[str] | None, population: float | None = None) -> "Counts":
+        """Take the regions of these names, or all. A population stands in for the source's."""
+        chosen = self.take(find_regions(self.regions, names))
+        if population is None:
+            return chosen
+        if len(chosen.regions) > 1:
+            raise EpifitError(ONE_POPULATION.format(len(chosen.regions)))
+        return replace(chosen, regions=[replace(chosen.regions[0], population=population)])
 
     def until(self, end: object) -> "Counts":
         """Drop everything after `end`. This is what keeps estimates from seeing the future."""

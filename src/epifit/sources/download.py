@@ -39,7 +39,7 @@ def update_dataset(
 ) -> Outcome:
     """Fetch what is missing, or with `refresh` what changed. Raises if no usable copy exists."""
     outcome = Outcome()
-    due = {role: file for role, file in dataset.files.items() if _is_due(dataset, file, refresh)}
+    due = {role: file for role, file in dataset.files.items() if is_due(dataset, file, refresh)}
     if not due:
         return outcome
     staging = dataset.data_dir / "raw"
@@ -64,7 +64,7 @@ def update_dataset(
     return outcome
 
 
-def _is_due(dataset: Dataset, file: InputFile, refresh: bool) -> bool:
+def is_due(dataset: Dataset, file: InputFile, refresh: bool) -> bool:
     if file.address is None:
         return False
     moved = file.receipt().get("address") not in (None, hide_secrets(file.address))

@@ -6,6 +6,10 @@ from dataclasses import dataclass
 
 from epifit.errors import EpifitError, suggest
 
+ONE_POPULATION = (
+    "one population cannot serve {} regions. Name one region, or give the file a population column."
+)
+
 
 @dataclass(frozen=True)
 class Region:
@@ -40,3 +44,9 @@ def find_regions(regions: Sequence[Region], wanted: Sequence[str] | None) -> lis
     if problems:
         raise EpifitError(" ".join(problems) + " Quote a name that holds a comma.")
     return list(dict.fromkeys(positions[fold(name)] for name in wanted))
+
+
+def find_one_region(regions: Sequence[Region], name: str | None) -> int:
+    if name is None and len(regions) > 1:
+        raise EpifitError(f"the analysis has {len(regions)} regions. Name one with `region`.")
+    return find_regions(regions, [name])[0] if name else 0

@@ -1,0 +1,89 @@
+"""`epifit fit`: one file, through the workflow's own jobs."""
+
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from epifit.commands.terminal import complain, say, show_table
+from epifit.errors import EpifitError
+from epifit.models.library import FITTED
+from epifit.pipeline.inputs import prepare_inputs
+from epifit.pipeline.plan import Plan
+from epifit.pipeline.runner import run_directly
+from epifit.pipeline.study import check_models
+from epifit.report import wording
+from epifit.report.results import Results
+from epifit.settings.analysis import Analysis
+from epifit.settings.base import Place
+from epifit.settings.study import Study
+
+_FLAGS = {"models": "model", "regions": "region", "columns": "column", "parameters": "parameter"}
+_NAME = "fit"
+
+
+def fit_file(flags: dict[str, Any]) -> int:
+    out = flags.pop("out")
+    analysis = _read_flags(flags | ({} if out else {"plots": 0, "forecast_weeks": 0}))
+    with TemporaryDirectory(prefix="epifit-") as scratch:
+        study = Study(data_dir=scratch, results_dir=scratch, analyses={_NAME: analysis})
+        plan = Plan(study, folders={_NAME: out} if out else {})
+        for problem in prepare_inputs(plan, False, say).problems:
+            complain(problem.partition("\nNot run")[0])
+            say("Here a key is a flag: `counts: new` is --counts new, `columns` is --column cases=NAME.")
+            return 1
+        run_directly(plan, _NAME)
+        results = Results(plan.folder(_NAME))
+        _show(results)
+        if out:
+            say(f"\nOpen {out / 'report.html'}")
+        if results["regions"].empty:
+            complain("no region could be analysed.")
+        return int(results["regions"].empty)
+
+
+def _read_flags(flags: dict[str, Any]) -> Analysis:
+    def pairs(flag: str) -> dict[str, Any]:
+        for text in flags[flag] or []:
+            if "=" not in text:
+                raise EpifitError(f"--{flag} takes NAME=VALUE, not {text!r}.")
+        return dict(text.split("=", 1) for text in flags[flag] or [])
+
+    def locate(place: Place) -> str:
+        return "--" + _FLAGS.get(str(place[0]), str(place[0])).replace("_", "-") if place else ""
+
+    keys = {key: value for key, value in flags.items() if key not in _FLAGS.values()}
+    keys |= {
+        "source": "csv",
+        "models": flags["model"] or None,
+        "regions": flags["region"] or None,
+        "columns": pairs("column"),
+        "parameters": {k: {} if v == "free" else v for k, v in pairs("parameter").items()},
+    }
+    analysis = Analysis.parse(keys, locate)
+    check_models(analysis, FITTED, locate)
+    return analysis
+
+
+def _show(results: Results) -> None:
+    region: Any
+    for region in results["regions"].itertuples():
+        rt = wording.between(region.rt, region.rt_lower, region.rt_upper)
+        now = "" if rt == wording.NONE else f". R now {rt} by Cori's method: {wording.trend(region)}"
+        title = f"{region.region}, {region.start:%Y-%m-%d} to {region.end:%Y-%m-%d}{now}"
+        fits: list[Any] = list(results.of("summary", region.region).itertuples())
+        rows = [
+            [
+                fit.model + " (best)" * fit.best,
+                wording.between(fit.R0, fit.R0_lower, fit.R0_upper),
+                wording.ratio(fit.R_last),
+                wording.NONE if fit.peak_status == "none" else f"{fit.peak_date:%Y-%m-%d}",
+                wording.ratio(fit.rmsle),
+                ", ".join(wording.codes(fit.warnings)),
+            ]
+            for fit in fits
+        ]
+        show_table(["Model", "R0", "R at end", "Peak", "rmsle", "Warnings"], rows, title)
+        for fit in fits:
+            if fit.detail:
+                say(f"{fit.model}: {fit.detail}")
+    for note in results["data_notes"].query("kind == 'skipped'").itertuples():
+        say(f"Left out, {note.region}: {note.detail}")

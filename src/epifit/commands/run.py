@@ -1,0 +1,101 @@
+"""`epifit run`: check the study, get its data, start the workflow and show the answer."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+from epifit.commands.terminal import complain, progress_bars, say, show_table
+from epifit.errors import EpifitError
+from epifit.files import read_json
+from epifit.pipeline.inputs import check_regions, prepare_inputs
+from epifit.pipeline.plan import Plan
+from epifit.pipeline.runner import BUNDLE, exclusive, is_current, run_workflow
+from epifit.pipeline.study import load_study
+
+_LARGE_BYTES = 1_000_000
+_PROBLEMS_SHOWN = 3
+_LOOKING = {"-n", "--dry-run", "--dryrun", "--dag", "--rulegraph", "--summary", "--list-rules"}
+
+
+def run_study(
+    config: Path, cores: str, refresh: bool, slurm: bool, verbose: bool, extra: Sequence[str]
+) -> int:
+    if cores != "all" and not (cores.isdecimal() and int(cores)):
+        raise EpifitError(f"--cores takes a number from 1 up, or all, not {cores!r}.")
+    if slurm and not find_spec("snakemake_executor_plugin_slurm"):
+        raise EpifitError("--slurm needs Snakemake's Slurm plugin. Install epifit's `slurm` extra.")
+    study, locate = load_study(config)
+    plan = Plan(study)
+    options = ["--profile", str(BUNDLE / "workflow/profiles/slurm"), "--local-cores"] if slurm else ["--cores"]
+    options += [str(_count_cores()) if cores == "all" else cores]
+    with exclusive(plan, say) as lock:
+        with progress_bars() as update:
+
+            def downloading(name: str, done: int, total: int | None) -> None:
+                if (total or done) > _LARGE_BYTES:
+                    update("Downloading " + name.replace("[", ""), done, total)
+
+            readiness = prepare_inputs(plan, refresh, say, downloading)
+        plan = replace(plan, skipped=frozenset(readiness.skipped))
+        check_regions(plan, locate)
+        status = 0
+        if not extra and is_current(plan):
+            say("Nothing to be done: the results are up to date.")
+        elif plan.analyses or plan.scenarios:
+            status = _run(config, plan, options, extra, lock, verbose)
+        if not status and not _LOOKING & set(extra):
+            _show_results(plan, readiness.problems)
+    for problem in readiness.problems:
+        complain(problem)
+    return status or int(bool(readiness.problems))
+
+
+def _count_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _run(config: Path, plan: Plan, options: list[str], extra: Sequence[str], lock: int, verbose: bool) -> int:
+    verbose = verbose or bool(_LOOKING & set(extra))
+    with progress_bars() as update:
+        ending = run_workflow(
+            config,
+            plan,
+            [*extra, *options] if extra[:1] and not extra[0].startswith("-") else [*options, *extra],
+            lock,
+            on_line=say if verbose else lambda _: None,
+            on_step=lambda done, total: None if verbose else update("Running", done, total),
+            whole=not extra,
+        )
+    if ending.status:
+        if not ending.errors and not verbose:
+            say(ending.log.read_text(encoding="utf-8"))
+        for error in ending.errors:
+            complain(error)
+        complain(f"the run did not finish. Finished steps are kept. Full log: {ending.log}")
+    return ending.status
+
+
+def _show_results(plan: Plan, problems: list[str]) -> None:
+    for name in plan.analyses:
+        if not (headline := read_json(plan.work / "analyses" / name / "headline.json")):
+            continue
+        if headline["rows"]:
+            more = headline["regions"] - len(headline["rows"])
+            title = f"{name}{f' (and {more:,} more regions)' * bool(more)}: {plan.folder(name) / 'report.html'}"
+            show_table(["Region", "R now", "Best model", "R at start", "Peak", "Warnings"], headline["rows"], title)
+        else:
+            problems.append(f"{name}: no region could be analysed. Check `start`, `end` and `regions`.")
+        show_problems(headline["problems"])
+    if plan.scenarios:
+        say(f"\nScenarios: {plan.results / 'scenarios/report.html'}")
+    if plan.analyses or plan.scenarios:
+        say(f"\nOpen {plan.results / 'index.html'}")
+
+
+def show_problems(problems: list[str]) -> None:
+    for problem in problems[:_PROBLEMS_SHOWN]:
+        say(f"Left out, {problem}")
+    if len(problems) > _PROBLEMS_SHOWN:
+        say(f"{len(problems) - _PROBLEMS_SHOWN:,} more are in data_notes.csv")

@@ -1,0 +1,44 @@
+"""The calendar of forecasts: their origins, the weeks before, and what was reported after."""
+
+import numpy as np
+
+from epifit.arrays import Array
+from epifit.series.prepare import TARGETS
+from epifit.settings.analysis import Analysis
+from epifit.sources.counts import Counts
+
+
+def list_origins(counts: Counts, analysis: Analysis, backtest: bool) -> Array:
+    """Return the origins, a week apart. Each is the last date of data on or before its day."""
+    dates = counts.until(analysis.end).dates
+    if counts.kind == "active" or not analysis.forecasts:
+        return dates[:0]
+    if not (backtest and analysis.backtest and len(dates)):
+        return dates[-1:]
+    saturdays = np.array(analysis.backtest.saturdays(), "datetime64[D]")
+    origins = saturdays - (saturdays - dates[0]).astype(int) % counts.step
+    first = max(dates[0], np.datetime64(analysis.start or dates[0]))
+    return origins[(origins >= first) & (origins <= dates[-1])]
+
+
+def weekly_totals(values: Array, step: int) -> Array:
+    """Sum the weeks that end on the last date. One with more dates missing than usual is NaN."""
+    size = 7 // step
+    weeks = values[len(values) % size :].reshape(-1, size)
+    known = np.sum(~np.isnan(weeks), axis=1)
+    earlier = np.concatenate([known[:1], known[:1], known])
+    usual = np.maximum(np.minimum(earlier[:-2], earlier[1:-1]), 1)
+    return np.where(known >= usual, np.nansum(weeks, axis=1), np.nan)
+
+
+def find_truth(counts: Counts, row: int, origins: Array, weeks: int) -> Array:
+    """Return the totals as reported, by origin, target and horizon; NaN beyond the file."""
+    size = 7 // counts.step
+    first = int(np.searchsorted(counts.dates, origins[0], "right"))
+    stop = len(counts.dates) - (len(counts.dates) - first) % size
+    later = np.full((len(TARGETS), len(origins) + weeks), np.nan)
+    for place, values in enumerate((counts.cases, counts.deaths)):
+        totals = weekly_totals(values[row, :stop], counts.step)[first // size :][: later.shape[1]]
+        later[place, : len(totals)] = totals
+    ahead = np.arange(len(origins))[:, None] + np.arange(weeks)
+    return later[:, ahead].transpose(1, 0, 2)

@@ -1,0 +1,129 @@
+"""Get and check a study's inputs, and keep the receipts that tell the workflow of new bytes."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import cache
+from typing import TYPE_CHECKING
+
+from epifit.errors import EpifitError
+from epifit.files import read_json, write_json
+from epifit.pipeline.plan import Plan
+from epifit.pipeline.study import Locate, blaming
+from epifit.sources.cache import cached_regions, load_counts, load_latest
+from epifit.sources.dataset import Dataset
+from epifit.sources.download import is_due, update_dataset
+from epifit.sources.regions import ONE_POPULATION, Region, find_one_region, find_regions
+
+if TYPE_CHECKING:
+    from epifit.sources.transfer import Progress, Transfers
+
+
+@dataclass
+class Readiness:
+    skipped: set[str] = field(default_factory=set)
+    problems: list[str] = field(default_factory=list)
+
+
+def connector(plan: Plan, progress: "Progress | None" = None) -> Callable[[], "Transfers"]:
+    """Importing requests is slow, so it waits for the first transfer."""
+
+    @cache
+    def connect() -> "Transfers":
+        from epifit.sources.transfer import Transfers
+
+        return Transfers(plan.study.download, progress)
+
+    return connect
+
+
+def prepare_inputs(
+    plan: Plan, refresh: bool, say: Callable[[str], None], progress: "Progress | None" = None
+) -> Readiness:
+    """A source that cannot be read sets aside its own analyses and no others."""
+    readiness, connect = Readiness(), connector(plan, progress)
+    datasets = {dataset.key: dataset for dataset in plan.datasets.values()}
+    # Sources share files, so one's refresh would hide the change from the next.
+    before = {key: d.checksums() for key, d in datasets.items()} if refresh else {}
+    for key, dataset in datasets.items():
+        try:
+            outcome = update_dataset(dataset, connect, refresh)
+            if key in before and before[key] != dataset.checksums():
+                outcome.news = [news for news in outcome.news if news != "no change"]
+            for news in [*outcome.news, *_read(dataset, bool(outcome.news))]:
+                say(f"{dataset.label}: {news}")
+            readiness.problems += [f"{dataset.label}: {reason}." for reason in outcome.stale]
+        except EpifitError as error:
+            names = [name for name, other in plan.datasets.items() if other.key == key]
+            readiness.skipped.update(names)
+            old = any((plan.folder(name) / "report.html").exists() for name in names)
+            kept = " Their earlier results are kept, and are old." if old else ""
+            readiness.problems.append(f"{error}\nNot run: {', '.join(names)}.{kept}")
+    return readiness
+
+
+def _read(dataset: Dataset, told: bool) -> Iterator[str]:
+    if cached_regions(dataset) is not None and not (told and dataset.source == "csv"):
+        return
+    from epifit.sources.counts import describe_change
+
+    old, new = load_latest(dataset), load_counts(dataset)
+    if new.detected:
+        yield "detected " + "; ".join(new.detected)
+    if old and not told:
+        yield describe_change(old, new)
+
+
+def check_regions(plan: Plan, locate: Locate) -> None:
+    """Check the names of regions against the sources that can be read now."""
+    for name in plan.analyses:
+        analysis = plan.study.analyses[name]
+        if (regions := _try_regions(plan.datasets[name])) is None:
+            continue
+        with blaming(locate(("analyses", name, "regions"))):
+            chosen = [regions[row] for row in find_regions(regions, analysis.regions)]
+        with blaming(locate(("analyses", name, "population"))):
+            if analysis.population and len(chosen) > 1:
+                raise EpifitError(ONE_POPULATION.format(len(chosen)))
+        for label, scenario in plan.study.scenarios.items():
+            if scenario.from_fit and scenario.from_fit.analysis == name:
+                with blaming(locate(("scenarios", label, "from_fit"))):
+                    find_one_region(chosen, scenario.from_fit.region)
+
+
+def _try_regions(dataset: Dataset) -> list[Region] | None:
+    try:
+        return cached_regions(dataset) or list(load_counts(dataset).regions)
+    except EpifitError:
+        return None  # its own job will say why
+
+
+def expire_receipts(plan: Plan) -> None:
+    """Remove each receipt that no longer describes its files, so that its rule runs again."""
+    for name in plan.analyses:
+        dataset, path = plan.datasets[name], plan.receipt(name)
+        recorded = {entry["role"]: entry["sha256"] for entry in read_json(path).get("inputs", [])}
+        due = any(is_due(dataset, file, False) for file in dataset.files.values())
+        if due or recorded != dataset.checksums():
+            path.unlink(missing_ok=True)
+
+
+def write_receipt(plan: Plan, name: str) -> None:
+    dataset = plan.datasets[name]
+    outcome = update_dataset(dataset, connector(plan))
+    for news in outcome.news + outcome.stale:
+        print(f"{dataset.label}: {news}")
+    if cached_regions(dataset) is None:
+        load_counts(dataset)
+    now, sums = datetime.now(UTC).isoformat(timespec="seconds"), dataset.checksums()
+    inputs = [
+        {
+            "role": role,
+            "address": file.receipt().get("address", str(file.path)),
+            "sha256": sums[role],
+            "retrieved": file.receipt().get("retrieved", now),
+        }
+        for role, file in dataset.files.items()
+    ]
+    record = {"label": dataset.label, "simulated": dataset.simulated, "inputs": inputs}
+    write_json(plan.receipt(name), record)

@@ -1,0 +1,121 @@
+"""Start Snakemake for a study, unless nothing has changed since its last full run."""
+
+import fcntl
+import os
+import re
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from epifit.files import checksum, digest, read_json, write_json
+from epifit.pipeline.jobs import ERROR_MARK, THREAD_LIMITS
+from epifit.pipeline.plan import Plan
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the workflow; a checkout has it at the top.
+BUNDLE = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parents[1]
+_STEPS = re.compile(r"(\d+) of (\d+) steps")
+
+
+class Ending(NamedTuple):
+    status: int
+    errors: list[str]  # epifit's own messages
+    log: Path
+
+
+@contextmanager
+def exclusive(plan: Plan, say: Callable[[str], None]) -> Iterator[int]:
+    """Hold the results folder. Unlike Snakemake's lock, this one ends with a killed run."""
+    plan.work.mkdir(parents=True, exist_ok=True)
+    with (plan.work / "lock").open("w") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            say(f"Waiting for another run that writes to {plan.results}")
+            fcntl.flock(file, fcntl.LOCK_EX)
+        except OSError:
+            say(f"{plan.results} cannot be locked, so start no second run in it")
+        yield file.fileno()
+
+
+def _state(plan: Plan) -> str:
+    """Return a hash of the settings, the code, the inputs and the results as they now lie."""
+    workflow = [BUNDLE / "Snakefile", *sorted((BUNDLE / "workflow/rules").glob("*.smk"))]
+    folders = [plan.folder(name) for name in plan.analyses] + [plan.results / "scenarios"]
+    paths = [plan.results / "index.html", *(p for f in folders for p in sorted(f.rglob("*")))]
+    return digest(
+        [
+            plan.fingerprint(),
+            [checksum(path) for path in workflow],
+            [plan.datasets[name].checksums() for name in plan.analyses],
+            [(path, path.stat().st_mtime_ns) for path in paths if path.is_file()],
+        ]
+    )
+
+
+def is_current(plan: Plan) -> bool:
+    return read_json(plan.work / "state.json").get("state") == _state(plan)
+
+
+def run_workflow(
+    config: Path,
+    plan: Plan,
+    options: Sequence[str],
+    lock: int,
+    on_line: Callable[[str], None],
+    on_step: Callable[[int, int], None],
+    whole: bool,
+) -> Ending:
+    """`whole` says that the options leave nothing out, so that success means up to date."""
+    launch = plan.work / "launch.json"
+    write_json(launch, {"study": str(config), "skip": sorted(plan.skipped)})
+    command = [sys.executable, "-m", "snakemake", "--configfile", str(launch.absolute())]
+    command += ["--snakefile", str(BUNDLE / "Snakefile")]
+    command += ["--workflow-profile", str(BUNDLE / "workflow/profiles/default"), "--nolock"]
+    (plan.work / "state.json").unlink(missing_ok=True)
+    log, errors = plan.results / "logs/snakemake.log", []
+    log.parent.mkdir(exist_ok=True)
+    with (
+        log.open("w", 1, "utf-8") as file,
+        subprocess.Popen(
+            [*command, *options],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            errors="replace",
+            env=os.environ | THREAD_LIMITS,
+            pass_fds=[lock],
+        ) as process,
+    ):
+        previous = signal.signal(signal.SIGTERM, lambda *_: process.terminate())
+        for line in process.stdout or ():
+            file.write(line)
+            on_line(line.rstrip("\n"))
+            if ERROR_MARK in line:
+                errors.append(line.partition(ERROR_MARK)[2].strip())
+            elif steps := _STEPS.match(line):
+                on_step(int(steps[1]), int(steps[2]))
+        signal.signal(signal.SIGTERM, previous)
+    if whole and not process.returncode:
+        write_json(plan.work / "state.json", {"state": _state(plan)})
+    return Ending(process.returncode, list(dict.fromkeys(errors)), log)
+
+
+def run_directly(plan: Plan, name: str) -> None:
+    """Run one small analysis in this process, by the same jobs as the workflow."""
+    from epifit.pipeline.inputs import write_receipt
+    from epifit.pipeline.jobs import run_job
+
+    write_receipt(plan, name)
+    run_job("read", plan.job("read", name))
+    for stage, join in (("series", "summarise"), ("fit", "summarise"), ("forecast", "pool"), ("plot", "")):
+        job = plan.job(stage, name)
+        for shard in range(job["shards"]):
+            run_job(stage, job, shard)
+        if join:
+            run_job(join, job)
+    run_job("report", plan.job("report", name))

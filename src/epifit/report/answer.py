@@ -1,0 +1,113 @@
+"""The opening of a report: what is happening in one region, and how far to trust it."""
+
+from typing import Any
+
+import pandas as pd
+
+from epifit.fitting.warning_codes import WARNINGS
+from epifit.report import wording as say
+from epifit.report.credit import Credit
+
+_VERDICTS = {
+    "growing": "are growing",
+    "shrinking": "are shrinking",
+    "no clear trend": "show no clear trend",
+    "too few to tell": "are too few to show a trend",
+    "unknown": "have no recent estimate of their trend",
+}
+
+
+def state_verdict(region: Any, credit: Credit) -> str:
+    verdict = _VERDICTS[region.trend]
+    return f"{region.region}: {credit.noun} {verdict} as of {say.day(region.end)}."
+
+
+def list_findings(
+    region: Any, forecast: pd.DataFrame, outlook: pd.DataFrame, scores: pd.DataFrame | None, credit: Credit
+) -> list[tuple[str, str]]:
+    """`region` is a row of the regions' table, joined with its best model's summary."""
+    findings = [
+        ("R now", _describe_r(region, credit)),
+        ("R at the start", _describe_r0(region)),
+        ("Peak", _describe_peak(region, credit)),
+        ("Coming weeks", _describe_forecast(region, forecast, outlook, credit)),
+        ("How far to trust it", _describe_trust(region, len(forecast) > 0, scores, credit)),
+    ]
+    return [(label, text) for label, text in findings if text]
+
+
+def _describe_r(region: Any, credit: Credit) -> str:
+    if pd.isna(region.rt):
+        return "There is no estimate: it needs two weeks of recent counts."
+    method = f"the {region.model} fit" if region.counts == "active" else "Cori's method"
+    text = f"{say.between(region.rt, region.rt_lower, region.rt_upper)}, by {method}."
+    if region.counts != "active" and pd.notna(region.weekly_change):
+        text += (
+            f" The last week had {say.count(7 * region.latest_daily)} {credit.noun}, "
+            f"{say.percent(region.weekly_change, '+')} on the week before."
+        )
+    return text
+
+
+def _describe_r0(region: Any) -> str:
+    if pd.isna(region.R0):
+        return ""
+    if say.doubts(region.warnings):
+        return "The data do not give a trustworthy R0: even the best model has warnings."
+    value = say.between(region.R0, region.R0_lower, region.R0_upper)
+    if "mid_epidemic" in say.codes(region.warnings):
+        return f"{value}, by {region.model}. The epidemic was already under way, so this is not R0."
+    return f"R0 is {value}, by {region.model}. Other assumed periods would move it further."
+
+
+def _describe_peak(region: Any, credit: Credit) -> str:
+    if pd.isna(region.observed_peak_date):
+        return ""
+    seen = f"The data are highest around {say.day(region.observed_peak_date)}."
+    if say.doubts(region.warnings):
+        return seen
+    if pd.isna(region.peak_date):
+        return f"{region.model} finds no peak. {seen}"
+    when = say.between(region.peak_date, region.peak_lower, region.peak_upper, say.day)
+    height = f"{say.count(region.peak_new_cases)} {credit.noun} a day"
+    if region.counts == "active":
+        height = f"{say.count(region.peak_infectious)} people ill"
+    elif region.step_days == 7:
+        height = f"{say.count(7 * region.peak_new_cases)} {credit.noun} a week"
+    if region.peak_status == "projected":
+        return f"Not reached yet. If nothing changed, it would come on {when}, at {height}."
+    return f"{when}, at {height}. {seen}"
+
+
+def _describe_forecast(region: Any, forecast: pd.DataFrame, outlook: pd.DataFrame, credit: Credit) -> str:
+    cases = forecast[forecast.target == "cases"]
+    if cases.empty:
+        return "No forecast: it needs new cases, not people ill." if region.counts == "active" else ""
+    fan = cases.pivot(index="horizon", columns="quantile", values="value")
+    first, last = (say.between(*fan.iloc[n][[0.5, 0.025, 0.975]], say.count) for n in (0, -1))
+    chance = outlook[outlook.target == "cases"].probability_higher.iloc[0]
+    later = f", and {last} in week {fan.index[-1]}" if len(fan) > 1 else ""
+    return (
+        f"About {first} {credit.noun} next week{later}. The chance that next week is higher "
+        f"than the last is {say.percent(chance)}."
+    )
+
+
+def _describe_trust(region: Any, forecasts: bool, scores: pd.DataFrame | None, credit: Credit) -> str:
+    parts = ["These data are simulated."] if credit.simulated else []
+    if doubts := say.doubts(region.warnings):
+        parts += [f"Do not rely on the fit. {' '.join(WARNINGS[code][0] for code in doubts)}"]
+        parts += [f"Here, {region.detail}."]
+    elif pd.notna(region.model):
+        parts += [f"The best model, {region.model}, follows the data and raises no doubt."]
+    parts += ["Ranges are 95% intervals, and describe what was reported, not all infections."]
+    record = None if scores is None else scores.query("model == 'ensemble' and target == 'cases'")
+    if record is not None and len(record):
+        row = record.iloc[0]
+        parts += [
+            f"In this backtest the forecast's error was {say.ratio(row.relative_wis)} times that of "
+            f"a flat guess, and its 95% intervals held {say.percent(row.coverage_95)} of outcomes."
+        ]
+    elif forecasts:
+        parts += ["The forecast cannot foresee a change of course; add `backtest` to score it here."]
+    return " ".join(parts)

@@ -1,0 +1,213 @@
+"""The HTML pages. Each is one file that needs no network."""
+
+import base64
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from epifit.files import read_json, replacing, slugs
+from epifit.fitting.warning_codes import CAVEATS, WARNINGS
+from epifit.report import wording
+from epifit.report.answer import list_findings, state_verdict
+from epifit.report.credit import Credit
+from epifit.report.results import Results
+from epifit.settings.analysis import Analysis
+from epifit.tables import read_table
+
+_MOST_EMBEDDED, _MOST_MINIATURES, _MOST_NOTES = 60, 60, 200
+_FEWEST_FOR_OVERVIEW, _TERMINAL_ROWS = 4, 5
+_CAPTIONS = {
+    "forecast": "Forecast",
+    "fit": "Fitted models",
+    "rt": "Reproduction number",
+    "counts": "Counts and repairs",
+    "growth": "Growth ratios",
+    "compartments": "Compartments",
+}
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("epifit.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {"say": wording, "known": pd.notna, "WARNINGS": WARNINGS, "CAVEATS": CAVEATS}
+    return environment
+
+
+def _render(path: Path, template: str, **values: Any) -> None:
+    with replacing(path) as draft:
+        draft.write_text(_templates().get_template(template).render(values), encoding="utf-8")
+
+
+def _embed(path: Path) -> str:
+    return "data:image/png;base64," + base64.b64encode(path.read_bytes()).decode()
+
+
+def write_report(
+    folder: Path,
+    name: str,
+    analysis: Analysis,
+    credit: Credit,
+    inputs: Sequence[Mapping[str, Any]],
+    pictures: Mapping[str, Path],
+) -> dict[str, Any]:
+    """Write report.html, and return the headline for the index and the terminal."""
+    results = Results(folder)
+    regions, stems = _tabulate_regions(results), slugs(results.by_size())
+    rows = list(regions.itertuples())
+    drawn = rows[: min(analysis.plots, _MOST_EMBEDDED)]
+    details = Results(folder, list(regions.region[: max(_MOST_MINIATURES, len(drawn))]))
+    scores = results["scores"].query("horizon == 'all'") if analysis.backtest else None
+    notes = results["data_notes"]
+    verdict, findings = "No region could be analysed. The notes below say why.", []
+    if rows:
+        verdict = state_verdict(rows[0], credit)
+        forecast, outlook = (_ensemble(details, t, rows[0].region) for t in ("forecast", "outlook"))
+        findings = list_findings(rows[0], forecast, outlook, scores, credit)
+    _render(
+        folder / "report.html",
+        "report.html",
+        title=name,
+        analysis=analysis,
+        credit=credit,
+        inputs=inputs,
+        verdict=verdict,
+        findings=findings,
+        regions=rows,
+        trends=regions.trend.value_counts().to_dict(),
+        miniatures=list(_draw_miniatures(rows, details)),
+        ranking=_rank(regions),
+        sections=[_describe_region(row, stems[str(row.region)], details, pictures) for row in drawn],
+        anchors={row.region: stems[str(row.region)] for row in drawn},
+        warnings=results["summary"].warnings.map(wording.codes).explode().value_counts().to_dict(),
+        notes=_choose_notes(notes, results.by_size()),
+        note_counts=notes.kind.value_counts().to_dict(),
+        scores=None if scores is None else list(scores.itertuples()),
+        score_plots=[_embed(p) for n, p in sorted(pictures.items()) if n.count(".") == 1 and p.suffix == ".png"],
+    )
+    return {
+        "verdict": verdict,
+        "credit": credit.line,
+        "regions": len(rows),
+        "rows": [_for_terminal(row) for row in rows[:_TERMINAL_ROWS]],
+        "problems": [
+            f"{note.region}: {note.detail}"
+            for note in notes[notes.kind.isin(["skipped", "not_fitted"])].itertuples()
+        ],
+    }
+
+
+def _tabulate_regions(results: Results) -> pd.DataFrame:
+    """Return a row a region, the largest first, with its best model and next week's forecast."""
+    summary, outlook = results["summary"], results["outlook"]
+    best = summary.sort_values("best", ascending=False, kind="stable").drop_duplicates("region")
+    ahead = outlook.query("model == 'ensemble' and target == 'cases'")
+    table = results["regions"].merge(best, "left", "region")
+    table = table.merge(ahead[["region", "median", "probability_higher"]], "left", "region")
+    table = table.set_index("region").loc[results.by_size()].reset_index()
+    sound = table.warnings.map(lambda warnings: not wording.doubts(warnings)).astype(bool)
+    for own, fitted in (("rt", "R_last"), ("rt_lower", "R_last_lower"), ("rt_upper", "R_last_upper")):
+        table[own] = table[own].mask((table.counts == "active") & sound, table[fitted])
+    return table.assign(trend=[wording.trend(row) for row in table.itertuples()])
+
+
+def _ensemble(results: Results, table: str, region: Any) -> pd.DataFrame:
+    return results.of(table, region).query("model == 'ensemble'")
+
+
+def _draw_miniatures(rows: Sequence[Any], results: Results) -> Iterator[dict[str, Any]]:
+    """Each curve has its own height, on the calendar that all share."""
+    if len(rows) < _FEWEST_FOR_OVERVIEW:
+        return
+    first, last = results["series"].date.min(), results["series"].date.max()
+    for row in rows[:_MOST_MINIATURES]:
+        series = results.of("series", row.region).dropna(subset="smooth_cases")
+        series = series.iloc[:: -(len(series) // 240 + 1)]
+        if (series.smooth_cases > 0).any():
+            x = 120 * (series.date - first).dt.days / max((last - first).days, 1)
+            y = 40 - 38 * np.maximum(series.smooth_cases, 0) / series.smooth_cases.max()
+            points = [(x.iloc[0], 40), *zip(x, y, strict=True), (x.iloc[-1], 40)]
+            yield {"row": row, "points": " ".join(f"{a:.1f},{b:.1f}" for a, b in points)}
+
+
+def _rank(regions: pd.DataFrame) -> dict[str, Any]:
+    ranked = regions[~regions.trend.isin(["unknown", "too few to tell"])]
+    # By the interval's lower end, or the smallest regions would lead by chance alone.
+    shown = ranked.nlargest(_MOST_MINIATURES, "rt_lower") if len(ranked) else ranked
+    rows = list(shown.sort_values("rt", ascending=False).itertuples())
+    return {"rows": rows, "of": len(ranked), "scale": min(max([2, *shown.rt_upper]), 4)}
+
+
+def _describe_region(row: Any, stem: str, results: Results, pictures: Mapping[str, Path]) -> dict[str, Any]:
+    found = {caption: pictures.get(f"{stem}.{kind}.png") for kind, caption in _CAPTIONS.items()}
+    forecast = _ensemble(results, "forecast", row.region)
+    fan = forecast.pivot(index=["target_end_date", "target"], columns="quantile", values="value")
+    weeks: dict[Any, dict[str, str]] = {}
+    for (end, target), values in fan.iterrows():  # type: ignore[misc]
+        text = wording.between(values[0.5], values[0.025], values[0.975], wording.count)
+        weeks.setdefault(end, {})[target] = text
+    varied = results.of("sensitivity", row.region)
+    varied = varied[varied.model == row.model].R0
+    return {
+        "row": row,
+        "anchor": stem,
+        "models": list(results.of("summary", row.region).itertuples()),
+        "waves": list(results.of("waves", row.region).itertuples()),
+        "weekdays": list(results.of("weekdays", row.region).dropna().itertuples()),
+        "sensitivity": (varied.min(), varied.max()) if len(varied) else None,
+        "weeks": weeks,
+        "plots": {caption: _embed(path) for caption, path in found.items() if path},
+    }
+
+
+def _choose_notes(notes: pd.DataFrame, by_size: list[str]) -> list[Any]:
+    """Regions that were left out come first, and routine lumps last."""
+    keys = pd.DataFrame(
+        {
+            "kind": notes.kind.map({"skipped": 0, "not_fitted": 0, "lump": 2}).fillna(1),
+            "size": notes.region.map({name: n for n, name in enumerate(by_size)}),
+        }
+    )
+    return list(notes.loc[keys.sort_values(["kind", "size"]).index[:_MOST_NOTES]].itertuples())
+
+
+def _for_terminal(row: Any) -> list[str]:
+    fitted = isinstance(row.model, str) and row.warnings != "not_fitted"
+    return [
+        row.region,
+        wording.between(row.rt, row.rt_lower, row.rt_upper),
+        row.model if fitted else wording.NONE,
+        wording.between(row.R0, row.R0_lower, row.R0_upper),
+        f"{row.peak_date:%Y-%m-%d}" if pd.notna(row.peak_date) else wording.NONE,
+        ", ".join(wording.codes(row.warnings)),
+    ]
+
+
+def write_scenarios(folder: Path, names: Sequence[str]) -> None:
+    sections = []
+    for name in names:
+        table = read_table(folder / name / "summary.csv").replace("", np.nan)
+        sections.append(
+            {
+                "name": name,
+                "title": read_json(folder / name / "provenance.json")["configuration"]["title"] or name,
+                "plot": _embed(folder / name / "plot.png"),
+                "rows": list(table.itertuples()),
+                "columns": set(table.dropna(axis=1, how="all").columns),
+            }
+        )
+    _render(folder / "report.html", "scenarios.html", title="Scenarios", sections=sections)
+
+
+def write_index(folder: Path, headlines: Mapping[str, Any], scenarios: Sequence[str]) -> None:
+    _render(folder / "index.html", "index.html", title="Results", headlines=headlines, scenarios=scenarios)

@@ -1,0 +1,249 @@
+"""The plots of one region."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from epifit.files import slugs
+from epifit.forecasting.origins import weekly_totals
+from epifit.report import style
+from epifit.report.credit import Credit
+from epifit.report.results import Results
+from epifit.report.style import BLUE, GREY, INK, ORANGE, PALE, RED
+from epifit.settings.analysis import Analysis
+from epifit.sources.counts import Counts
+
+_MARKS = {"correction": ("v", RED), "backlog": ("^", ORANGE), "lump": ("|", style.GREEN)}
+_WEEKS_SHOWN = 14
+_LOG_RANGE = 30  # of the peak over a usual day, beyond which a log scale shows more
+
+
+def draw_regions(
+    tables: Path, counts: Counts, analysis: Analysis, credit: Credit, share: slice, folder: Path
+) -> None:
+    """Draw a share of the largest regions, as <region>.<kind>.<format>."""
+    ranked = Results(tables).by_size()
+    names, stems = ranked[: analysis.plots][share], slugs(ranked)
+    results = Results(tables, names)
+    rows = {region.name: row for row, region in enumerate(counts.regions)}
+    for name in names:
+        region = _Region(name, results, counts.take([rows[name]]), analysis, credit)
+        for kind, draw in _PLOTS.items():
+            try:
+                if figure := draw(region):
+                    style.save(figure, folder / f"{stems[name]}.{kind}", analysis.plot_format)
+            except Exception:  # one odd region must not cost the others their report
+                logging.getLogger("epifit").exception("cannot draw %s of %r", kind, name)
+
+
+@dataclass
+class _Region:
+    name: str
+    results: Results
+    counts: Counts
+    analysis: Analysis
+    credit: Credit
+
+    def rows(self, table: str, **wanted: object) -> pd.DataFrame:
+        frame = self.results.of(table, self.name)
+        for column, value in wanted.items():
+            frame = frame[frame[column] == value]
+        return frame
+
+    def figure(self, subject: str, rows: int = 1, note: str = "") -> tuple[Figure, list[Axes]]:
+        title = f"{style.shorten(self.name, 60)}: {subject}"
+        figure, axes = style.new_figure(title, f"{self.credit.line}. {note}", rows)
+        style.use_dates(axes[-1])
+        return figure, axes
+
+    @property
+    def targets(self) -> list[str]:
+        return ["cases", "deaths"] if (self.rows("series").new_deaths > 0).any() else ["cases"]
+
+    @property
+    def best(self) -> Any:
+        rows = self.rows("summary", best=True)
+        return rows.iloc[0] if len(rows) else None
+
+    def noun(self, target: str) -> str:
+        return self.credit.noun if target == "cases" else target
+
+    def per_date(self, target: str) -> tuple[int, str]:
+        """Return what turns a day's rate into a date's count, and that count's unit."""
+        if self.counts.kind == "active" and target == "cases":
+            return 1, "People ill"
+        period = "week" if self.counts.step == 7 else "day"
+        return self.counts.step, f"{self.noun(target).capitalize()} a {period}"
+
+    @property
+    def span(self) -> int:
+        return max(round(self.analysis.smoothing_days / self.counts.step), 1)
+
+    @property
+    def average(self) -> str:
+        return f"{self.span}-{'week' if self.counts.step == 7 else 'day'} mean"
+
+
+def _needs_log(values: pd.Series) -> bool:
+    usual = values[values > 0].median()
+    return bool(values.max() > _LOG_RANGE * max(usual, 1))
+
+
+def _draw_counts(region: _Region) -> Figure:
+    figure, panels = region.figure(f"reported {region.credit.noun}", len(region.targets))
+    series, half = region.rows("series"), pd.Timedelta(days=region.counts.step / 2)
+    edges = [*(series.date - half), series.date.iloc[-1] + half]
+    legend = {}
+    for axes, target in zip(panels, region.targets, strict=True):
+        scale, unit = region.per_date(target)
+        reported, smooth = series[f"new_{target}"], scale * series[f"smooth_{target}"]
+        axes.stairs(reported.fillna(0), edges, fill=True, color=PALE, label="as reported")
+        label = region.average if region.span > 1 else "after repair"
+        axes.plot(series.date, smooth, color=BLUE, label=label)
+        top = 1.12 * min(reported.max(), 3 * series[f"repaired_{target}"].max())
+        style.use_counts(axes, unit, np.fmax(top, 1.12 * smooth.max()), _needs_log(smooth))
+        notes = region.rows("data_notes", target=target)
+        notes = notes[notes.date >= series.date.iloc[0]]
+        for kind, marked in notes.groupby("kind"):
+            marker, colour = _MARKS.get(str(kind), ("x", INK))
+            axes.plot(
+                marked.date, [0.97] * len(marked), marker, color=colour, markersize=5,
+                label=f"repair: {kind}", transform=axes.get_xaxis_transform(),
+            )  # fmt: skip
+        legend |= {handle.get_label(): handle for handle in axes.get_legend_handles_labels()[0]}
+    style.add_legend(panels[0], list(legend.values()))
+    return figure
+
+
+def _draw_growth(region: _Region) -> Figure | None:
+    growth = region.rows("growth").dropna(subset="ratio")
+    if growth.empty:
+        return None
+    figure, (axes,) = region.figure("growth from one day to the next", note="Above 1, counts are rising.")
+    mean = growth.ratio.mean()
+    axes.axhline(1, color=GREY, linewidth=1)
+    axes.plot(growth.date, growth.ratio, ".", color=BLUE, markersize=4, label="growth ratio")
+    axes.axhline(mean, color=RED, linestyle="--", linewidth=1.2, label=f"mean, {mean:.3f}")
+    axes.set_ylabel("I(t+1) / I(t), a day")
+    style.add_legend(axes)
+    return figure
+
+
+def _draw_fit(region: _Region) -> Figure | None:
+    if (best := region.best) is None:
+        return None
+    fitted, series = region.rows("fitted"), region.rows("series")
+    targets = [target for target in region.targets if (fitted.target == target).any()]
+    note = "The band is the best model's 95% interval; right of the line there are no data."
+    figure, panels = region.figure("models fitted to the data", len(targets), note)
+    for axes, target in zip(panels, targets, strict=True):
+        scale, unit = region.per_date(target)
+        # A trailing mean belongs to the middle of its days, which is where the curves are.
+        covered = (region.span - 1) * region.counts.step + scale
+        middle = series.date - pd.Timedelta(days=(covered - 1) / 2)
+        data = scale * series[f"smooth_{target}"]
+        label = f"data, centred {region.average}" if region.span > 1 else "data"
+        axes.plot(middle, data, "o", color=INK, markersize=2 if len(data) > 60 else 3.5, label=label, zorder=3)
+        top = 1.15 * data.max()
+        for number, (model, curve) in enumerate(fitted[fitted.target == target].groupby("model", sort=False)):
+            look, chosen = style.line_style(number), model == best.model
+            label = f"{model} (best)" if chosen else str(model)
+            axes.plot(curve.date, scale * curve.value, linewidth=2.2 if chosen else 1.1, label=label, **look)
+            if chosen:
+                band = scale * curve.lower, scale * curve.upper
+                axes.fill_between(curve.date, *band, color=look["color"], alpha=0.18, linewidth=0)
+                top = np.fmax(top, np.fmin(1.15 * scale * curve.value.max(), 2 * top))
+                peak = curve[curve.date == best.peak_date]
+                if target == "cases" and len(peak):
+                    label = f"peak, {best.peak_date:%-d %b %Y}"
+                    axes.plot(peak.date, scale * peak.value, "v", color=INK, markersize=9, markerfacecolor="white", label=label, zorder=4)
+        axes.axvline(series.date.iloc[-1], color=GREY, linewidth=0.8)
+        style.use_counts(axes, unit, top, _needs_log(data))
+    style.add_legend(panels[0])
+    return figure
+
+
+def _draw_compartments(region: _Region) -> Figure | None:
+    if (best := region.best) is None:
+        return None
+    figure, (axes,) = region.figure(f"compartments of {best.model}")
+    states = region.rows("compartments", model=best.model)
+    for number, (name, rows) in enumerate(states.groupby("compartment", sort=False)):
+        axes.plot(rows.date, rows.people, label=f" {name}", **style.line_style(number))
+    peaks = states.groupby("compartment").people.max()
+    style.use_counts(axes, "People", 1.05 * peaks.max(), peaks.max() > _LOG_RANGE * peaks.min())
+    axes.axvline(region.rows("series").date.iloc[-1], color=GREY, linewidth=0.8)
+    style.add_legend(axes)
+    return figure
+
+
+def _draw_rt(region: _Region) -> Figure | None:
+    cori, ratio = (region.rows("rt", method=method) for method in ("cori", "weekly-ratio"))
+    curves = region.rows("fitted", target="R")
+    curves = curves[curves.date <= region.rows("series").date.iloc[-1]]
+    if cori.rt.isna().all() and curves.empty:
+        return None
+    note = "Bands are 95% intervals. Cori's Rt dates R by the reports, so it lags the models' R(t)."
+    figure, (axes,) = region.figure("reproduction number", note=note if len(cori) else "")
+    axes.axhline(1, color=INK, linewidth=0.8)
+    if cori.rt.notna().any():
+        axes.fill_between(cori.date, cori.wide_lower, cori.wide_upper, color=GREY, alpha=0.2, linewidth=0)
+        axes.plot(cori.date, cori.rt, color=INK, linewidth=1.2, label="cori")
+        axes.plot(ratio.date, ratio.rt, ":", color=GREY, linewidth=1.2, label="weekly-ratio")
+    shown = [cori.rt.dropna()]
+    for number, model in enumerate(region.rows("fitted").model.unique()):
+        curve, look = curves[curves.model == model], style.line_style(number)
+        if len(curve) and model in ("seir-waves", region.best.model):
+            axes.plot(curve.date, curve.value, label=model, **look)
+            axes.fill_between(curve.date, curve.lower, curve.upper, color=look["color"], alpha=0.2, linewidth=0)
+            shown.append(curve.value)
+    axes.set(ylabel="R", ylim=(0, max(2, 1.25 * np.quantile(np.concatenate(shown), 0.98))))
+    style.add_legend(axes)
+    return figure
+
+
+def _draw_forecast(region: _Region) -> Figure | None:
+    ensemble = region.rows("forecast", model="ensemble")
+    targets = [target for target in region.targets if (ensemble.target == target).any()]
+    if not targets:
+        return None
+    origin, counts = ensemble.origin_date.iloc[0], region.counts
+    title = f"forecast from {origin:%-d %b %Y}"
+    figure, panels = region.figure(title, len(targets), "Each week is dated by its last day.")
+    ahead = min(ensemble.horizon.max(), (pd.Timestamp(counts.dates[-1]) - origin).days // 7)
+    counts = counts.until((origin + pd.Timedelta(weeks=ahead)).date())
+    for axes, target in zip(panels, targets, strict=True):
+        totals = weekly_totals(getattr(counts, target)[0], counts.step)[-_WEEKS_SHOWN - ahead :]
+        weeks = counts.dates[-1] - 7 * np.arange(len(totals))[::-1]
+        past = weeks <= origin
+        axes.plot(weeks[past], totals[past], "o-", color=INK, markersize=3.5, linewidth=1, label="reported")
+        fan = ensemble[ensemble.target == target].pivot(index="target_end_date", columns="quantile", values="value")
+        for low, high, alpha, label in ((0.025, 0.975, 0.16, "95%"), (0.25, 0.75, 0.36, "50%")):
+            if len(fan) > 1:
+                axes.fill_between(fan.index, fan[low], fan[high], color=BLUE, alpha=alpha, linewidth=0, label=label)
+            else:
+                axes.vlines(fan.index, fan[low], fan[high], color=BLUE, alpha=alpha, linewidth=12, label=label)
+        axes.plot(fan.index, fan[0.5], "o-", color=BLUE, markersize=3.5, label="ensemble median")
+        if ahead:
+            axes.plot(weeks[~past], totals[~past], "D", color=RED, markersize=4.5, label="what happened")
+        seen = np.nanmax([*totals, fan[0.75].max()])
+        unit = f"{region.noun(target).capitalize()} a week"
+        style.use_counts(axes, unit, 1.08 * max(seen, min(fan[0.975].max(), 2.5 * seen)))
+    style.add_legend(panels[0])
+    return figure
+
+
+_PLOTS = {
+    "counts": _draw_counts,
+    "growth": _draw_growth,
+    "fit": _draw_fit,
+    "compartments": _draw_compartments,
+    "rt": _draw_rt,
+    "forecast": _draw_forecast,
+}

@@ -1,0 +1,29 @@
+"""An analysis's result tables, read when they are first needed."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from epifit.tables import read_table
+
+
+class Results:
+    def __init__(self, folder: Path, regions: Sequence[str] | None = None) -> None:
+        self.folder, self._regions = folder, regions
+        self._tables: dict[str, pd.DataFrame] = {}
+        self._groups: dict[str, dict[object, pd.DataFrame]] = {}
+
+    def __getitem__(self, table: str) -> pd.DataFrame:
+        if table not in self._tables:
+            self._tables[table] = read_table(self.folder / f"{table}.csv", self._regions)
+        return self._tables[table]
+
+    def of(self, table: str, region: str) -> pd.DataFrame:
+        if table not in self._groups:
+            self._groups[table] = dict(iter(self[table].groupby("region", sort=False)))
+        return self._groups[table].get(region, self[table].iloc[:0])
+
+    def by_size(self) -> list[str]:
+        """Return the regions, those with most cases first."""
+        return list(self["regions"].sort_values("cases", ascending=False, kind="stable").region)

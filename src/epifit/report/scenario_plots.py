@@ -1,0 +1,95 @@
+"""The plot of a scenario."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.axes import Axes
+
+from epifit.report import style
+from epifit.settings.scenario import Scenario
+from epifit.tables import read_table
+
+_ILL = "all infectious"
+_MOST_NAMED = 12
+
+
+def draw_scenario(folder: Path, name: str, scenario: Scenario, note: str) -> None:
+    paths, summary = read_table(folder / "trajectory.csv"), read_table(folder / "summary.csv")
+    panels = _choose_panels(paths, scenario, len(summary))
+    across = "date" if paths.date.notna().any() else "day"
+    swept = [c for c in ("peak_infectious", "final_removed") if summary[c].notna().any()]
+    swept = ["cases_averted"] if scenario.from_fit else swept or ["cases"]
+    swept = swept if scenario.sweep else []
+    if paths.lower.notna().any():
+        note += " Bands hold 95% of the runs; lines are means." * (not scenario.from_fit)
+        note += ". Bands are the fit's 95% intervals." * bool(scenario.from_fit)
+    rows = len(panels) + len(swept)
+    figure, axes = style.new_figure(scenario.title or name, note, rows, shared=False)
+    for panel, (unit, lines, by) in zip(axes, panels, strict=False):
+        _draw_lines(panel, lines, by, across, unit)
+        if panel is axes[0] or by != panels[0][2]:
+            style.add_legend(panel)
+    for panel, column in zip(axes[len(panels) :], swept, strict=True):
+        _draw_sweep(panel, summary.dropna(subset="value_1"), column, panel is axes[len(panels)])
+    style.save(figure, folder / "plot", scenario.plot_format)
+
+
+def _choose_panels(
+    paths: pd.DataFrame, scenario: Scenario, variants: int
+) -> list[tuple[str, pd.DataFrame, str]]:
+    """Return each panel's unit, its rows, and the column that tells its lines apart."""
+    unit = "Share of the population" if scenario.population == 1 else "People"
+    kind = paths.compartment
+    if scenario.from_fit:
+        shown = [name for name in ("new cases", "new deaths") if (kind == name).any()]
+        return [(f"{name.capitalize()} a day", paths[kind == name], "variant") for name in shown]
+    if variants > 1:
+        shown = _ILL if (kind == _ILL).any() else kind.iloc[0]
+        label = "Infectious" if shown == _ILL else shown
+        return [(f"{label}, {unit.lower().split()[0]}", paths[kind == shown], "variant")]
+    if scenario.groups:
+        return [("Infectious people", paths[kind.str.startswith("I ") | (kind == _ILL)], "compartment")]
+    return [(unit, paths[kind != _ILL], "compartment")]
+
+
+def _draw_lines(axes: Axes, rows: pd.DataFrame, by: str, across: str, unit: str) -> None:
+    groups = list(rows.groupby(by, sort=False))
+    for number, (name, line) in enumerate(groups):
+        look: dict[str, Any] = style.line_style(number) | {"label": f" {name}"}
+        if len(groups) > _MOST_NAMED:  # a run of colours, named at its ends
+            ends = number in (0, len(groups) - 1)
+            colour = mpl.colormaps["viridis"](0.9 * number / (len(groups) - 1))
+            look = {"color": colour, "linewidth": 0.9, "label": f" {name}" if ends else None}
+        axes.plot(line[across], line.value, **look)
+        if line.lower.notna().any() and len(groups) <= _MOST_NAMED:
+            axes.fill_between(line[across], line.lower, line.upper, color=look["color"], alpha=0.15, linewidth=0)
+    top = rows.value.max()
+    style.use_counts(axes, unit, 1.06 * max(top, min(rows.upper.fillna(0).max(), 2.5 * top)))
+    if rows.value.min() < 0:
+        axes.set_ylim(bottom=1.2 * rows.value.min())
+        axes.axhline(0, color=style.INK, linewidth=0.8)
+    if across == "date":
+        style.use_dates(axes)
+    else:
+        axes.set_xlabel("Day")
+
+
+def _draw_sweep(axes: Axes, summary: pd.DataFrame, column: str, legend: bool) -> None:
+    # What is left of a variant's name without the first swept value tells its line.
+    first = summary.parameter_1.iloc[0]
+    rest = [
+        ", ".join(part for part in name.split(", ") if not part.startswith(f"{first}="))
+        for name in summary.variant
+    ]
+    groups = list(summary.groupby(pd.Series(rest, summary.index), sort=False))
+    for number, (name, rows) in enumerate(groups):
+        rows = rows.sort_values("value_1")
+        look = style.line_style(number) if len(groups) > 1 else {"color": style.INK}
+        axes.plot(rows.value_1, rows[column], marker="o", markersize=4, label=f" {name}", **look)
+    axes.set(xlabel=first, xmargin=0.04)
+    style.use_counts(axes, column.replace("_", " ").capitalize(), 1.1 * summary[column].max())
+    axes.set_ylim(bottom=min(0, 1.1 * summary[column].fillna(0).min()))
+    if legend and 1 < len(groups) <= _MOST_NAMED:
+        style.add_legend(axes)

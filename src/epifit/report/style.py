@@ -1,0 +1,116 @@
+"""The look that all plots share."""
+
+import textwrap
+import warnings
+from collections.abc import Sequence
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import dates, font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+# Okabe and Ito's colours, which readers with any colour vision can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+INK, GREY, PALE = "#222222", "#6b6b6b", "#d4d4d4"
+_COLOURS = [BLUE, RED, GREEN, ORANGE, PURPLE, SKY]
+_DASHES = ["-", "--", ":", "-."]
+_WIDTH = 7.6
+
+
+@cache
+def _set_up() -> None:
+    # Found and not imported, because importing it would make it the only font.
+    if (spec := find_spec("matplotlib_fontja")) and spec.origin:
+        font_manager.fontManager.addfont(Path(spec.origin).parent / "fonts" / "ipaexg.ttf")
+    mpl.rcParams.update(
+        {
+            "font.family": ["DejaVu Sans", "IPAexGothic"],
+            "font.size": 9.5,
+            "text.parse_math": False,  # a dollar sign in a name is a dollar sign
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.edgecolor": GREY,
+            "axes.grid": True,
+            "axes.axisbelow": True,
+            "axes.xmargin": 0.01,
+            "grid.color": "#ececec",
+            "lines.linewidth": 1.6,
+            "legend.frameon": False,
+            "legend.fontsize": 8.5,
+            "svg.hashsalt": "epifit",
+        }
+    )
+
+
+def line_style(number: int) -> dict[str, Any]:
+    return {"color": _COLOURS[number % 6], "linestyle": _DASHES[number // 6 % 4]}
+
+
+def shorten(text: str, length: int = 40) -> str:
+    text = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def new_figure(title: str, note: str, rows: int = 1, columns: int = 1, shared: bool = True) -> Any:
+    """Return a figure and its axes, row by row."""
+    _set_up()
+    figure = Figure((_WIDTH, 1.7 + 1.9 * rows), dpi=125, layout="constrained")
+    FigureCanvasAgg(figure)
+    figure.suptitle(_wrap(title, 74), x=0.01, ha="left", fontsize=12, color=INK)
+    figure.supxlabel(_wrap(note, 115), x=0.01, ha="left", fontsize=8, color=GREY)
+    axes = figure.subplots(rows, columns, sharex="col" if shared else "none", squeeze=False)
+    return figure, list(axes.ravel())
+
+
+def _wrap(text: str, width: int) -> str:
+    wide = sum(ord(c) > 0x2E80 for c in text)  # Japanese letters take twice the room
+    return textwrap.fill(shorten(text, 300), int(width / (1 + wide / max(len(text), 1))))
+
+
+def use_dates(axes: Axes, most: int = 9) -> None:
+    locator = dates.AutoDateLocator(minticks=most // 3 + 1, maxticks=most)
+    formats = ["%Y", "%b", "%-d %b", "%-d %b", "%-d %b", "%-d %b"]
+    formatter = dates.ConciseDateFormatter(
+        locator, formats=formats, zero_formats=["", "%Y", *formats[2:]], offset_formats=["", *["%Y"] * 5]
+    )
+    axes.xaxis.set(major_locator=locator, major_formatter=formatter)
+
+
+def use_counts(axes: Axes, label: str, top: float, log: bool = False) -> None:
+    top = top if np.isfinite(top) and top > 0 else 1.0
+    if log:
+        # Linear below one person, or below the five decades that fit the height.
+        axes.set_yscale("symlog", linthresh=10 ** max(np.floor(np.log10(top)) - 5, 0), linscale=0.4)
+        top, label = top * 1.5, f"{label}\n(log scale)"
+    axes.set(ylabel=label, ylim=(0, top))
+    axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.10g}"))
+
+
+def add_legend(axes: Axes, handles: Sequence[Any] | None = None) -> None:
+    """Above the axes, where it covers no data."""
+    handles = handles or axes.get_legend_handles_labels()[0]
+    labels = [shorten(handle.get_label(), 48) for handle in handles]
+    if labels:
+        columns = max(1, min(len(labels), 108 // (max(map(len, labels)) + 6)))
+        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+        axes.legend(handles, labels, ncols=columns, handlelength=1.6, columnspacing=1.2, **place)
+
+
+def save(figure: Figure, stem: Path, extension: str) -> None:
+    """Always writes a PNG, which is what the pages embed."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # scripts that neither font has
+        canvas: Any = figure.canvas
+        canvas.draw()
+        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        # A palette makes the file a third of the size, and a report small enough to mail.
+        picture.quantize(255, Image.Quantize.MAXCOVERAGE).save(f"{stem}.png")
+        if extension != "png":
+            figure.savefig(f"{stem}.{extension}")

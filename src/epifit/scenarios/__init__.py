@@ -1,0 +1,1 @@
+"""What-if runs of any model, from given values or from a fit."""

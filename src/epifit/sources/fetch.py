@@ -1,0 +1,34 @@
+"""Get one source's counts outside the workflow."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from epifit.errors import EpifitError, suggest
+from epifit.settings.analysis import Analysis
+from epifit.settings.study import Download
+from epifit.sources.cache import load_counts
+from epifit.sources.counts import Counts
+from epifit.sources.dataset import locate_dataset
+from epifit.sources.download import update_dataset
+from epifit.sources.readers import read_source
+from epifit.sources.registry import SOURCES
+from epifit.sources.transfer import Transfers
+
+
+def describe_source(name: str, keys: Mapping[str, Any] | None = None) -> Analysis:
+    """`name` is a source, or the path or URL of a file."""
+    if name not in SOURCES and not set(name) & set("./") and not Path(name).exists():
+        raise EpifitError(f"{name!r} is no source and no file. {suggest(name, SOURCES)}")
+    where = {"source": name} if name in SOURCES else {"source": "csv", "file": name}
+    return Analysis.parse({**(keys or {}), **where})
+
+
+def fetch_counts(analysis: Analysis, data_dir: Path, refresh: bool, warn: Callable[[str], None]) -> Counts:
+    dataset = locate_dataset(analysis, data_dir)
+    for reason in update_dataset(dataset, partial(Transfers, Download()), refresh).stale:
+        warn(reason)
+    if (own := dataset.files.get("file")) and not own.address:  # leaves no cache behind
+        return read_source("csv", {"file": own.path}, dataset.options, dataset.label)
+    return load_counts(dataset)

@@ -1,0 +1,8 @@
+# One failed analysis does not stop the others, and a killed run redoes only what it left unfinished.
+keep-going: true
+rerun-incomplete: true
+# The jobs are alike, so an exact solver would cost time and gain none.
+scheduler: greedy
+# Sources share files, so they take turns.
+resources:
+  downloads: 1

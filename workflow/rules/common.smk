@@ -1,0 +1,39 @@
+# Names of the files that rules pass on, and of the jobs that the plan describes.
+
+COUNTS = multiext(f"{WORK}/counts", ".npz", ".json")
+KERNEL = f"{plan.work}/kernel.compiled"
+
+
+def tables(names):
+    return [f"{OUT}/{name}.csv" for name in names]
+
+
+def part(stage):
+    return f"{WORK}/parts/{stage}-{{shard}}"
+
+
+def parts(stage):
+    return lambda w: expand(
+        part(stage), analysis=w.analysis, shard=range(plan.shards(stage, w.analysis))
+    )
+
+
+def job(stage):
+    return lambda w: plan.job(stage, w.analysis)
+
+
+def all_tables(name):
+    names = [*SERIES_TABLES, *FIT_TABLES, "data_notes", *FORECAST_TABLES["forecast"]]
+    if plan.study.analyses[name].backtest:
+        names += FORECAST_TABLES["backtest"]
+    return expand(tables(names), analysis=name)
+
+
+def list_results():
+    beside = [f"{OUT}/provenance.json", f"{OUT}/plots"]
+    return (
+        [path for name in plan.analyses for path in all_tables(name)]
+        + expand(beside, analysis=plan.analyses)
+        + expand(rules.scenario.output, scenario=plan.scenarios)
+        + (list(rules.scenarios.output) if plan.scenarios else [])
+    )
