@@ -1,0 +1,47 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+
+.PHONY: example run refresh test lint backtest benchmark lock
+
+example: .venv/installed
+	$(BIN)/epifit run workflow/studies/example.yaml --cores $(CORES)
+
+run: .venv/installed
+	$(BIN)/epifit run --cores $(CORES)
+
+refresh: .venv/installed
+	$(BIN)/epifit run --cores $(CORES) --refresh
+
+test: .venv/installed-dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+backtest: .venv/installed
+	$(BIN)/epifit run workflow/studies/backtest-nyt.yaml --cores $(CORES)
+	$(BIN)/epifit run workflow/studies/backtest-flusight.yaml --cores $(CORES)
+
+benchmark: .venv/installed-dev
+	$(BIN)/python -m tests.benchmarks.speed $(ONLY)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("epifit needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+# pip compiles bytecode, without which every job's imports take several times as long.
+.venv/installed: requirements.txt pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt -e .
+	touch $@
+
+.venv/installed-dev: requirements-dev.txt .venv/installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements-dev.txt
+	touch $@
+
+LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+lock: .venv/installed-dev
+	$(LOCK) pyproject.toml -o requirements.txt
+	$(LOCK) pyproject.toml --all-extras -c requirements.txt -o requirements-dev.txt

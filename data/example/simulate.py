@@ -1,0 +1,97 @@
+"""Write the example's simulated regions in the publishers' formats: python simulate.py [FOLDER]"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import solve_ivp
+
+DATES = pd.date_range("2021-01-03", periods=154)
+WEEKDAYS = np.array([0.7, 1.0, 1.15, 1.2, 1.2, 1.05, 0.7])  # from Monday
+INCUBATION, INFECTIOUS, CFR, DEATH_DELAY = 5.2, 2.9, 0.015, 10
+
+# Population, and R on the days between which it moves in a straight line. All are fictional.
+REGIONS = {
+    "Alderland": (3_000_000, {0: 2.4, 30: 2.4, 42: 0.75, 85: 0.75, 105: 1.35}),
+    "Birchmark": (400_000, {0: 1.9}),
+    "Cedar": (900_000, {0: 2.6, 25: 2.2, 50: 0.9, 90: 0.7}),
+    "Dunmore": (500_000, {0: 2.4, 25: 2.1, 50: 0.9, 90: 0.7}),
+    "Kasumino": (1_500_000, {0: 2.0, 35: 2.0, 50: 0.7, 75: 0.7, 90: 1.6, 120: 1.6, 135: 0.8}),
+}
+
+
+def simulate(population, course, rng):
+    """Return daily cases and deaths from an SEIR, with a weekday pattern and noise."""
+
+    def slopes(t, y):
+        s, e, i, _ = y
+        infection = np.interp(t, list(course), list(course.values())) * s * i / population
+        onset = e / INCUBATION
+        return [-infection / INFECTIOUS, infection / INFECTIOUS - onset, onset - i / INFECTIOUS, i / INFECTIOUS]
+
+    days = np.arange(len(DATES) + 1)
+    start = [population - 30, 20, 10, 0]
+    _, _, ill, removed = solve_ivp(slopes, days[[0, -1]], start, t_eval=days, rtol=1e-9, atol=1e-9).y
+    cases = np.diff(ill + removed) * WEEKDAYS[DATES.day_of_week]
+    deaths = CFR * np.append(np.zeros(DEATH_DELAY), np.diff(removed)[:-DEATH_DELAY])
+    return pd.DataFrame(
+        {"cases": rng.poisson(rng.gamma(60, cases / 60)), "deaths": rng.poisson(deaths)}, DATES
+    )
+
+
+def write_nyt(folder, totals):
+    states = [totals[name].assign(state=name, fips=90 + n) for n, name in enumerate(("Alderland", "Birchmark"))]
+    table = pd.concat(states).sort_index(kind="stable")[["state", "fips", "cases", "deaths"]]
+    table.to_csv(folder / "nyt/us-states.csv", index_label="date")
+
+
+def write_jhu(folder, totals):
+    for name, column in (("confirmed", "cases"), ("deaths", "deaths")):
+        rows = [
+            {"UID": 84092001 + n, "FIPS": 92001.0 + n, "Admin2": county, "Province_State": "Elmshire"}
+            | ({"Population": REGIONS[county][0]} if column == "deaths" else {})
+            | {f"{day.month}/{day.day}/{day:%y}": value for day, value in totals[county][column].items()}
+            for n, county in enumerate(("Cedar", "Dunmore"))
+        ]
+        pd.DataFrame(rows).to_csv(folder / f"jhu/time_series_covid19_{name}_US.csv", index=False)
+    people = {name: size for name, (size, _) in REGIONS.items()}
+    places = [("US", name, people[name]) for name in ("Alderland", "Birchmark")]
+    places += [("US", "Elmshire", people["Cedar"] + people["Dunmore"]), ("Japan", "Kasumino", people["Kasumino"])]
+    lookup = pd.DataFrame(places, columns=["Country_Region", "Province_State", "Population"])
+    lookup = lookup.assign(iso2="", FIPS="", Admin2="").rename_axis("UID")
+    lookup.to_csv(folder / "jhu/UID_ISO_FIPS_LookUp_Table.csv")
+
+
+def write_toyokeizai(folder, totals):
+    total = totals["Kasumino"]
+    days = {"year": DATES.year, "month": DATES.month, "date": DATES.day}
+    names = {"prefectureNameJ": "霞野県", "prefectureNameE": "Kasumino"}
+    counts = {"testedPositive": total.cases, "deaths": total.deaths}
+    pd.DataFrame(days | names | counts).to_csv(folder / "toyokeizai/prefectures.csv", index=False)
+    national = {
+        "pcr_positive_daily": {"PCR 検査陽性者数(単日)": np.diff(total.cases, prepend=0)},
+        "death_total": {"死亡者数": total.deaths},
+    }
+    for name, column in national.items():
+        table = pd.DataFrame({"日付": [f"{d.year}/{d.month}/{d.day}" for d in DATES]} | column)
+        table.to_csv(folder / f"toyokeizai/{name}.csv", index=False, encoding="utf-8-sig")
+
+
+def main(folder):
+    rng = np.random.default_rng(2021)
+    new = {name: simulate(*region, rng) for name, region in REGIONS.items()}
+    new["Alderland"].loc["2021-03-17", "cases"] += 2500  # a backlog
+    new["Alderland"].loc["2021-04-20", "cases"] = -400  # a correction
+    totals = {name: counts.cumsum() for name, counts in new.items()}
+    for publisher, write in (("nyt", write_nyt), ("jhu", write_jhu), ("toyokeizai", write_toyokeizai)):
+        (folder / publisher).mkdir(parents=True, exist_ok=True)
+        write(folder, totals)
+    (folder / "SIMULATED.txt").write_text(
+        "These counts are simulated, and the regions are fictional.\n"
+        "This file makes epifit label them so, and keep them apart from real downloads.\n"
+    )
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent / "simulated")
