@@ -35,6 +35,7 @@ $(BIN)/python:
 # pip compiles bytecode, without which every job's imports take several times as long.
 .venv/installed: requirements.txt pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt -e .
+	$(BIN)/python -m compileall -q src
 	touch $@
 
 .venv/installed-dev: requirements-dev.txt .venv/installed

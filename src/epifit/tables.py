@@ -1,6 +1,5 @@
 """The result tables: their columns, and how they are written to and read from CSV."""
 
-import csv
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -59,6 +58,7 @@ _TEXT = {
 _DATES = {"date", "start", "end", "peak_lower", "peak_upper"}
 # A spreadsheet would run a cell that begins like this, so it gets an apostrophe in front.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
+_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')  # a spreadsheet may split at any of these
 
 
 def _is_date(column: str) -> bool:
@@ -70,9 +70,14 @@ def count_rows(rows: Rows) -> int:
     return sizes[0] if sizes else 1
 
 
+def _defuse(text: str) -> str:
+    return "'" + text if _FORMULA.match(text) else text
+
+
 def _format_value(value: Any) -> str:
     if isinstance(value, str):
-        return "'" + value if _FORMULA.match(value) else value
+        text = _defuse(value)
+        return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
     if isinstance(value, float):
         return f"{value:.12g}" if value - value == 0 else ""
     return "" if value is None else str(value).replace("NaT", "")
@@ -86,6 +91,8 @@ def _format_column(values: Any, size: int) -> list[str]:
         return cells
     if isinstance(values, np.ndarray) and values.dtype.kind == "M":
         return np.where(np.isnat(values), "", np.datetime_as_string(values)).tolist()
+    if isinstance(values, np.ndarray) and values.dtype.kind == "i":
+        return list(map(str, values.tolist()))
     if isinstance(values, list | tuple | np.ndarray):
         return [_format_value(value) for value in values]
     return [_format_value(values)] * size
@@ -94,7 +101,8 @@ def _format_column(values: Any, size: int) -> list[str]:
 def write_rows(file: TextIO, table: str, rows: Rows) -> None:
     size = count_rows(rows)
     cells = [_format_column(rows.get(column), size) for column in COLUMNS[table]]
-    csv.writer(file, lineterminator="\n").writerows(zip(*cells, strict=True))
+    # Joined by hand, because the csv module took a quarter of the time of fitting.
+    file.write("\n".join([*map(",".join, zip(*cells, strict=True)), ""]))
 
 
 def header(table: str) -> str:
@@ -123,7 +131,7 @@ def read_table(path: Path, regions: Iterable[str] | None = None) -> "pd.DataFram
     """Read a result table, or the rows of some regions, without holding the rest in memory."""
     import pandas as pd
 
-    wanted = None if regions is None else {_format_value(name) for name in regions}
+    wanted = None if regions is None else {_defuse(name) for name in regions}
     types = dict.fromkeys(_TEXT, object)
     with pd.read_csv(
         path, dtype=types, keep_default_na=False, na_values=[""], chunksize=200_000

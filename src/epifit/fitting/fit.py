@@ -4,7 +4,6 @@ import numpy as np
 
 from epifit.fitting.estimate import Fit
 from epifit.fitting.problem import require_population
-from epifit.fitting.rates import RatesFit
 from epifit.fitting.waves import WavesFit
 from epifit.models.table import Model
 from epifit.series.prepare import Series
@@ -15,4 +14,6 @@ def fit_model(model: Model, series: Series, analysis: Analysis, rng: np.random.G
     require_population(series)
     if model.schedule == "knots":
         return WavesFit(series, analysis, rng)
+    from epifit.fitting.rates import RatesFit  # lmfit takes over a second to import
+
     return RatesFit(model, series, analysis)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba import njit
 
 from epifit.arrays import Array
 from epifit.models.kernel import compiled
@@ -12,33 +13,38 @@ LOSSES = {"counts": 0, "squares": 1, "log-squares": 2}
 FLOOR = 0.01  # added to both sides of the counts loss, so that a stray case is never impossible
 
 
+@njit(inline="always")
+def _residual(loss: int, y: float, mean: float) -> tuple[float, float]:
+    """Return a residual and its derivative in the model's value."""
+    if loss == 1:
+        return mean - y, 1.0
+    if loss == 2:
+        return math.log1p(mean) - math.log1p(max(y, 0.0)), 1 / (1 + mean)
+    # The negative binomial's deviance.
+    y, mean, size = max(y, 0.0) + FLOOR, mean + FLOOR, 1 / DISPERSION
+    variance = mean * (1 + DISPERSION * mean)
+    if abs(mean - y) < 1e-4 * mean:  # the logarithms would cancel
+        return (mean - y) / math.sqrt(variance), 1 / math.sqrt(variance)
+    half = y * math.log(y / mean) - (y + size) * math.log((y + size) / (mean + size))
+    residual = math.copysign(math.sqrt(2 * max(half, 1e-300)), mean - y)
+    return residual, (mean - y) / (variance * residual)
+
+
 @compiled
 def compare(loss: int, data: Array, weights: Array, model: Array, step: float) -> Array:
-    """Return the residuals of the model's first column, and beside them their derivatives.
+    """Return, for each point, its residuals and beside them their derivatives.
 
-    The other columns are the model with one parameter each moved by `step`.
+    `model` is date by point by column: the point itself, then with each parameter moved by `step`.
     """
-    out = np.empty(model.shape)
-    size = 1 / DISPERSION
-    for n in range(len(data)):
-        y, mean = data[n], model[n, 0]
-        if loss == 1:
-            residual, slope = mean - y, 1.0
-        elif loss == 2:
-            residual, slope = math.log1p(mean) - math.log1p(max(y, 0.0)), 1 / (1 + mean)
-        else:  # the negative binomial's deviance
-            y, mean = max(y, 0.0) + FLOOR, mean + FLOOR
-            variance = mean * (1 + DISPERSION * mean)
-            if abs(mean - y) < 1e-4 * mean:  # the logarithms would cancel
-                slope = 1 / math.sqrt(variance)
-                residual = (mean - y) * slope
-            else:
-                half = y * math.log(y / mean) - (y + size) * math.log((y + size) / (mean + size))
-                residual = math.copysign(math.sqrt(2 * max(half, 1e-300)), mean - y)
-                slope = (mean - y) / (variance * residual)
-        out[n, 0] = weights[n] * residual
-        for s in range(1, model.shape[1]):
-            out[n, s] = weights[n] * slope * (model[n, s] - model[n, 0]) / step
+    dates, points, columns = model.shape
+    out = np.empty((points, dates, columns))
+    for n in range(dates):
+        for point in range(points):
+            mean = model[n, point, 0]
+            residual, slope = _residual(loss, data[n], mean)
+            out[point, n, 0] = weights[n] * residual
+            for column in range(1, columns):
+                out[point, n, column] = weights[n] * slope * (model[n, point, column] - mean) / step
     return out
 
 
@@ -46,9 +52,9 @@ def compare(loss: int, data: Array, weights: Array, model: Array, step: float) -
 def total_losses(loss: int, data: Array, weights: Array, model: Array) -> Array:
     """Return the loss of each column of the model."""
     totals = np.zeros(model.shape[1])
-    for s in range(len(totals)):
-        for residual in compare(loss, data, weights, model[:, s : s + 1].copy(), 1.0)[:, 0]:
-            totals[s] += residual * residual
+    for n in range(len(data)):
+        for s in range(len(totals)):
+            totals[s] += (weights[n] * _residual(loss, data[n], model[n, s])[0]) ** 2
     return totals
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from epifit.arrays import Array
 from epifit.errors import EpifitError
 from epifit.fitting.problem import Problem
+from epifit.fitting.search import race
 from epifit.fitting.starts import choose_starts
 
 _MOST_EVALUATIONS = 300
@@ -23,10 +24,14 @@ class Optimum:
 
 
 def minimise(problem: Problem, start: Array) -> Optimum:
-    """Run Levenberg-Marquardt from one start. A run of the kernel gives the Jacobian too."""
+    """Run lmfit's Levenberg-Marquardt. A run of the kernel gives the Jacobian too.
+
+    A parameter that starts on a bound is held there.
+    """
+    moving = np.flatnonzero((problem.lower < start) & (start < problem.upper))
     parameters = lmfit.Parameters()
-    for n, (value, low, high) in enumerate(zip(start, problem.lower, problem.upper, strict=True)):
-        parameters.add(f"p{n}", float(value), min=float(low), max=float(high))
+    for n in moving:
+        parameters.add(f"p{n}", start[n], min=problem.lower[n], max=problem.upper[n])
     latest: dict[tuple[float, ...], Array] = {}
     best = Optimum(start, np.inf, False)
 
@@ -34,8 +39,9 @@ def minimise(problem: Problem, start: Array) -> Optimum:
         nonlocal best
         key = tuple(parameter.value for parameter in given.values())
         if key not in latest:
-            logs = np.array(key)
-            table = problem.residuals(logs)
+            logs = start.copy()
+            logs[moving] = key
+            table = problem.residuals(logs[None])[0]
             loss = float(table[:, 0] @ table[:, 0])
             if not np.isfinite(loss + table.sum()):
                 table = np.full(table.shape, _FAILED)
@@ -45,13 +51,16 @@ def minimise(problem: Problem, start: Array) -> Optimum:
             latest[key] = table
         return latest[key]
 
+    if not len(moving):
+        evaluate(parameters)
+        return Optimum(start, best.loss, True)
     with np.errstate(all="ignore"):
         # Copies, because lmfit scales the Jacobian in place.
         result = lmfit.Minimizer(
             lambda given: evaluate(given)[:, 0].copy(), parameters, nan_policy="propagate"
         ).leastsq(
-            Dfun=lambda given: evaluate(given)[:, 1:].copy(),
-            ftol=1e-7,
+            Dfun=lambda given: evaluate(given)[:, 1 + moving],
+            ftol=1e-6,
             xtol=1e-7,
             factor=1.0,
             max_nfev=_MOST_EVALUATIONS,
@@ -59,15 +68,13 @@ def minimise(problem: Problem, start: Array) -> Optimum:
     return Optimum(best.logs, best.loss, bool(result.success and not result.aborted))
 
 
-def optimise(problem: Problem) -> Optimum:
-    """Return the best optimum from the starts that the data suggest."""
-    if not problem.free:
-        logs = np.empty(0)
-        best = Optimum(logs, float(problem.losses(problem.linearise(logs)[1])[0]), True)
-    else:
-        optima = [minimise(problem, start) for start in choose_starts(problem)]
-        # A hair's gain does not make up for not having converged.
-        best = min(optima, key=lambda optimum: optimum.loss * (1 if optimum.converged else 1.001))
+def optimise(problem: Problem, starts: Array | None = None) -> Optimum:
+    """Return the best optimum from the rows of `starts`, by default those that the data suggest."""
+    start = np.empty(0)
+    if problem.free:
+        with np.errstate(all="ignore"):
+            start = race(problem, np.array(choose_starts(problem)) if starts is None else starts)
+    best = minimise(problem, start)
     if not np.isfinite(best.loss):
         raise EpifitError("the model cannot be integrated at these rates; check `parameters`")
     return best

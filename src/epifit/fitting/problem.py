@@ -167,17 +167,19 @@ class Problem:
         seeded = seeded * prediction.values.get("reporting", 1.0)
         return np.maximum(seeded, seen.earlier) if self.model.infectious else seeded
 
-    def linearise(self, logs: Array) -> tuple[Prediction, Array]:
-        """Return the prediction at `logs` and at each nudge of them, raw and smoothed."""
-        prediction = self.predict(logs[:, None] + self._nudges)
+    def linearise(self, logs: Array, tolerance: float = 1e-6) -> tuple[Prediction, Array]:
+        """Return the prediction at each row of `logs` and at its nudges, raw and smoothed."""
+        nudged = np.atleast_2d(logs).T[:, :, None] + self._nudges[:, None]
+        sets = nudged.shape[1] * nudged.shape[2]
+        prediction = self.predict(nudged.reshape(len(self.free), sets), tolerance=tolerance)
         return prediction, self.smooth(prediction)
 
     def slopes(self, smoothed: Array) -> Array:
         return (smoothed[:, 1:] - smoothed[:, :1]) / _STEP
 
-    def residuals(self, logs: Array) -> Array:
-        """Return the residuals in the first column, and the Jacobian in the others."""
-        smoothed = self.linearise(logs)[1]
+    def residuals(self, logs: Array, tolerance: float = 1e-6) -> Array:
+        """Return a table for each row of `logs`: the residuals, and beside them the Jacobian."""
+        smoothed = self.linearise(logs, tolerance)[1].reshape(len(self.data), len(logs), -1)
         return loss.compare(loss.LOSSES[self.loss], self.data, self.weights, smoothed, _STEP)
 
     def losses(self, smoothed: Array, against: Array | None = None) -> Array:

@@ -22,7 +22,7 @@ def run_job(step: str, job: Job, shard: int | None = None) -> None:
     function(*([job] if shard is None else [job, shard]))
 
 
-def run_rule(snakemake: Any) -> None:
+def run_rule(snakemake: Any) -> int:
     """Run the job that Snakemake hands to a script, with its output in the rule's log."""
     os.environ.update(THREAD_LIMITS)  # the jobs already use every core
     path, shard = Path(snakemake.log[0]), snakemake.wildcards.get("shard")
@@ -35,7 +35,7 @@ def run_rule(snakemake: Any) -> None:
             else:
                 run_job(snakemake.params.step, snakemake.params.job, int(shard) if shard else None)
             print("done")
-            return
+            return 0
         except (EpifitError, OSError) as error:
             message = str(error)
         except Exception as error:
@@ -44,8 +44,8 @@ def run_rule(snakemake: Any) -> None:
         print(message)
     place = snakemake.wildcards.get("analysis") or snakemake.wildcards.get("scenario")
     for line in message.splitlines():
-        print(ERROR_MARK + (f"{place}: {line}" if place else line), file=sys.stderr)
-    sys.exit(1)
+        print(ERROR_MARK + (f"{place}: {line}" if place else line), file=sys.stderr, flush=True)
+    return 1
 
 
 def _download(config: Path, receipt: Path) -> None:

@@ -50,11 +50,15 @@ def _choose_panels(
         label = "Infectious" if shown == _ILL else shown
         return [(f"{label}, {unit.lower().split()[0]}", paths[kind == shown], "variant")]
     if scenario.groups:
-        return [("Infectious people", paths[kind.str.startswith("I ") | (kind == _ILL)], "compartment")]
+        total = (kind == _ILL) & (len(scenario.groups.names) > 1)
+        return [("Infectious people", paths[kind.str.startswith("I ") | total], "compartment")]
     return [(unit, paths[kind != _ILL], "compartment")]
 
 
 def _draw_lines(axes: Axes, rows: pd.DataFrame, by: str, across: str, unit: str) -> None:
+    top = rows.value.max()
+    if across == "day":  # leave out a long tail in which nothing shows
+        rows = rows[rows.day <= 1.25 * rows.day[rows.value.abs() >= top / 500].max() + 10]
     groups = list(rows.groupby(by, sort=False))
     for number, (name, line) in enumerate(groups):
         look: dict[str, Any] = style.line_style(number) | {"label": f" {name}"}
@@ -62,10 +66,11 @@ def _draw_lines(axes: Axes, rows: pd.DataFrame, by: str, across: str, unit: str)
             ends = number in (0, len(groups) - 1)
             colour = mpl.colormaps["viridis"](0.9 * number / (len(groups) - 1))
             look = {"color": colour, "linewidth": 0.9, "label": f" {name}" if ends else None}
+        elif name == _ILL:
+            look |= {"color": style.INK, "linestyle": ":", "linewidth": 1.2}
         axes.plot(line[across], line.value, **look)
         if line.lower.notna().any() and len(groups) <= _MOST_NAMED:
             axes.fill_between(line[across], line.lower, line.upper, color=look["color"], alpha=0.15, linewidth=0)
-    top = rows.value.max()
     style.use_counts(axes, unit, 1.06 * max(top, min(rows.upper.fillna(0).max(), 2.5 * top)))
     if rows.value.min() < 0:
         axes.set_ylim(bottom=1.2 * rows.value.min())

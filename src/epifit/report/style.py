@@ -98,7 +98,7 @@ def add_legend(axes: Axes, handles: Sequence[Any] | None = None) -> None:
     handles = handles or axes.get_legend_handles_labels()[0]
     labels = [shorten(handle.get_label(), 48) for handle in handles]
     if labels:
-        columns = max(1, min(len(labels), 108 // (max(map(len, labels)) + 6)))
+        columns = max(1, min(len(labels), 96 // (max(map(len, labels)) + 7)))
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
         axes.legend(handles, labels, ncols=columns, handlelength=1.6, columnspacing=1.2, **place)
 

@@ -100,7 +100,8 @@ def _rerun(replay: Replay, changes: Timed) -> Trajectory:
                     "change nothing. Continue seir-waves or seir-hill."
                 )
             moved = np.clip(days + change.advance_days, day, len(days) - 1)
-            logs = logs[np.where(days > _first_touched(day, change), moved, days)]
+            during = (days > _first_touched(day, change)) & (days <= day + (change.days or len(days)))
+            logs = logs[np.where(during, moved, days)]
     scaled = [
         (day, {**replay.values, "transmission": math.prod(f for c in now for f in c.scale.values())})
         for day, now in list_periods(changes)

@@ -91,4 +91,4 @@ def locate_dataset(analysis: Analysis, data_dir: Path, mirror: str | None = None
         archive = f"{entry.archive}/{entry.name}" if entry.archive and not mirror else None
         files[role] = InputFile(raw / entry.publisher / entry.name, f"{folder}/{entry.name}", archive)
     source = analysis.source
-    return Dataset(source, source, files, FileFormat(), data_dir, bool(mirror), simulated)
+    return Dataset(source, f"simulated {source}" if simulated else source, files, FileFormat(), data_dir, bool(mirror), simulated)
