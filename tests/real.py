@@ -4,7 +4,11 @@ import os
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
+import pytest
+
 from epifit.settings.analysis import FileFormat
+from epifit.sources.frame import to_tidy
 from epifit.sources.readers import read_source
 from epifit.sources.regions import find_regions
 from epifit.sources.registry import SOURCES
@@ -34,3 +38,15 @@ def states(source, end=None):
     """The 50 states and DC."""
     names = [region.name for region in real_counts(source).regions]
     return real_counts(source, [name for name in names if name not in NOT_STATES], end)
+
+
+def real_frame(source, regions=None, end=None):
+    return to_tidy(real_counts(source, regions, end), source)
+
+
+def reference(name):
+    """Published and peer values, which lie beside the mirror."""
+    path = MIRROR.parent / "reference" / name
+    if not path.exists():
+        pytest.skip(f"needs the reference values in {path}")
+    return pd.read_csv(path, parse_dates=["date"]).set_index("date")

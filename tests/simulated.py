@@ -6,6 +6,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from epifit.sources.counts import Counts
+from epifit.sources.frame import to_tidy
 from epifit.sources.regions import Region
 
 START = np.datetime64("2020-03-01")
@@ -72,7 +73,9 @@ def _delayed(r0, population, days, seed_cases, cfr, per_day=100):
         total.append(total[-1] + (first + slope(total[-1] + first, total[n + 1])) / 2)
     now, then = np.array(total[lag::per_day]), np.array(total[:-lag:per_day])
     deaths = cfr * _later(np.diff(then, prepend=0))
-    return Outbreak(population, np.diff(now, prepend=now[0]), deaths, now - then, r0 * (1 - now / population))
+    return Outbreak(
+        population, np.diff(now, prepend=now[0]), deaths, now - then, r0 * (1 - now / population)
+    )
 
 
 def observe(mean, rng, size=20.0, weekdays=WEEKDAYS):
@@ -83,6 +86,18 @@ def observe(mean, rng, size=20.0, weekdays=WEEKDAYS):
 
 def as_counts(cases, deaths=None, population=1e6, step=1, kind="new", start=START):
     cases = np.atleast_2d(np.array(cases, float))
-    deaths = np.full_like(cases, np.nan) if deaths is None else np.atleast_2d(np.array(deaths, float))
+    deaths = (
+        np.full_like(cases, np.nan) if deaths is None else np.atleast_2d(np.array(deaths, float))
+    )
     regions = [Region(f"Simulated {n}", population) for n in range(len(cases))]
     return Counts(regions, start + step * np.arange(cases.shape[1]), step, cases, deaths, kind)
+
+
+def as_frame(*counts, **keys):
+    return to_tidy(as_counts(*counts, **keys), "csv")
+
+
+def noisy_wave(seed=0, days=120, r=2.0, model="seir", size=30.0):
+    """Return the truth, then its reported cases and deaths."""
+    truth, rng = outbreak(model, r), np.random.default_rng(seed)
+    return truth, observe(truth.cases[:days], rng, size), observe(truth.deaths[:days], rng, size)

@@ -28,11 +28,18 @@ def simulate(population, course, rng):
         s, e, i, _ = y
         infection = np.interp(t, list(course), list(course.values())) * s * i / population
         onset = e / INCUBATION
-        return [-infection / INFECTIOUS, infection / INFECTIOUS - onset, onset - i / INFECTIOUS, i / INFECTIOUS]
+        return [
+            -infection / INFECTIOUS,
+            infection / INFECTIOUS - onset,
+            onset - i / INFECTIOUS,
+            i / INFECTIOUS,
+        ]
 
     days = np.arange(len(DATES) + 1)
     start = [population - 30, 20, 10, 0]
-    _, _, ill, removed = solve_ivp(slopes, days[[0, -1]], start, t_eval=days, rtol=1e-9, atol=1e-9).y
+    _, _, ill, removed = solve_ivp(
+        slopes, days[[0, -1]], start, t_eval=days, rtol=1e-9, atol=1e-9
+    ).y
     cases = np.diff(ill + removed) * WEEKDAYS[DATES.day_of_week]
     deaths = CFR * np.append(np.zeros(DEATH_DELAY), np.diff(removed)[:-DEATH_DELAY])
     return pd.DataFrame(
@@ -41,7 +48,10 @@ def simulate(population, course, rng):
 
 
 def write_nyt(folder, totals):
-    states = [totals[name].assign(state=name, fips=90 + n) for n, name in enumerate(("Alderland", "Birchmark"))]
+    states = [
+        totals[name].assign(state=name, fips=90 + n)
+        for n, name in enumerate(("Alderland", "Birchmark"))
+    ]
     table = pd.concat(states).sort_index(kind="stable")[["state", "fips", "cases", "deaths"]]
     table.to_csv(folder / "nyt/us-states.csv", index_label="date")
 
@@ -49,15 +59,26 @@ def write_nyt(folder, totals):
 def write_jhu(folder, totals):
     for name, column in (("confirmed", "cases"), ("deaths", "deaths")):
         rows = [
-            {"UID": 84092001 + n, "FIPS": 92001.0 + n, "Admin2": county, "Province_State": "Elmshire"}
+            {
+                "UID": 84092001 + n,
+                "FIPS": 92001.0 + n,
+                "Admin2": county,
+                "Province_State": "Elmshire",
+            }
             | ({"Population": REGIONS[county][0]} if column == "deaths" else {})
-            | {f"{day.month}/{day.day}/{day:%y}": value for day, value in totals[county][column].items()}
+            | {
+                f"{day.month}/{day.day}/{day:%y}": value
+                for day, value in totals[county][column].items()
+            }
             for n, county in enumerate(("Cedar", "Dunmore"))
         ]
         pd.DataFrame(rows).to_csv(folder / f"jhu/time_series_covid19_{name}_US.csv", index=False)
     people = {name: size for name, (size, _) in REGIONS.items()}
     places = [("US", name, people[name]) for name in ("Alderland", "Birchmark")]
-    places += [("US", "Elmshire", people["Cedar"] + people["Dunmore"]), ("Japan", "Kasumino", people["Kasumino"])]
+    places += [
+        ("US", "Elmshire", people["Cedar"] + people["Dunmore"]),
+        ("Japan", "Kasumino", people["Kasumino"]),
+    ]
     lookup = pd.DataFrame(places, columns=["Country_Region", "Province_State", "Population"])
     lookup = lookup.assign(iso2="", FIPS="", Admin2="").rename_axis("UID")
     lookup.to_csv(folder / "jhu/UID_ISO_FIPS_LookUp_Table.csv")
@@ -84,7 +105,11 @@ def main(folder):
     new["Alderland"].loc["2021-03-17", "cases"] += 2500  # a backlog
     new["Alderland"].loc["2021-04-20", "cases"] = -400  # a correction
     totals = {name: counts.cumsum() for name, counts in new.items()}
-    for publisher, write in (("nyt", write_nyt), ("jhu", write_jhu), ("toyokeizai", write_toyokeizai)):
+    for publisher, write in (
+        ("nyt", write_nyt),
+        ("jhu", write_jhu),
+        ("toyokeizai", write_toyokeizai),
+    ):
         (folder / publisher).mkdir(parents=True, exist_ok=True)
         write(folder, totals)
     (folder / "SIMULATED.txt").write_text(

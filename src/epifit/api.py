@@ -30,7 +30,11 @@ from epifit.tables import Output, to_frame
 
 
 def read(
-    source: str | PathLike[str], *, data_dir: str | PathLike[str] = "data", refresh: bool = False, **keys: Any
+    source: str | PathLike[str],
+    *,
+    data_dir: str | PathLike[str] = "data",
+    refresh: bool = False,
+    **keys: Any,
 ) -> pd.DataFrame:
     """Return the counts of a source, or of a file of your own, with a row a region and date."""
     analysis = describe_source(fspath(source), keys)
@@ -62,25 +66,39 @@ def estimate_rt(counts: pd.DataFrame, **keys: Any) -> pd.DataFrame:
     return smooth(counts, table="rt", **keys)
 
 
-def fit(counts: pd.DataFrame, *, table: str = "summary", seed: int = 1, **keys: Any) -> pd.DataFrame:
+def fit(
+    counts: pd.DataFrame, *, table: str = "summary", seed: int = 1, **keys: Any
+) -> pd.DataFrame:
     """Return a row a region and model, or another table of the fits, such as "parameters"."""
     _check_table(table, FIT_TABLES)
     held, analysis, models = _open(counts, keys)
     held = held.until(analysis.end)
     rows = range(len(held.regions))
-    return _collect(table, (o for row in rows for o in fit_region(held, row, models, analysis, seed)[1]))
+    return _collect(
+        table, (o for row in rows for o in fit_region(held, row, models, analysis, seed)[1])
+    )
 
 
-def forecast(counts: pd.DataFrame, *, table: str = "forecast", seed: int = 1, **keys: Any) -> pd.DataFrame:
+def forecast(
+    counts: pd.DataFrame, *, table: str = "forecast", seed: int = 1, **keys: Any
+) -> pd.DataFrame:
     """Return the quantiles of the coming weeks, or the table "outlook" or "hubverse"."""
     return _forecast("forecast", counts, table, seed, keys)
 
 
 def backtest(
-    counts: pd.DataFrame, first: Any, last: Any, *, table: str = "scores", seed: int = 1, **keys: Any
+    counts: pd.DataFrame,
+    first: Any,
+    last: Any,
+    *,
+    table: str = "scores",
+    seed: int = 1,
+    **keys: Any,
 ) -> pd.DataFrame:
     """Forecast from each Saturday from `first` to `last`, and return the scores."""
-    return _forecast("backtest", counts, table, seed, keys | {"backtest": {"from": first, "to": last}})
+    return _forecast(
+        "backtest", counts, table, seed, keys | {"backtest": {"from": first, "to": last}}
+    )
 
 
 def simulate(*, table: str = "trajectory", seed: int = 1, **keys: Any) -> pd.DataFrame:
@@ -94,15 +112,27 @@ def simulate(*, table: str = "trajectory", seed: int = 1, **keys: Any) -> pd.Dat
     return _collect("scenarios" if table == "summary" else table, outputs)
 
 
-def _forecast(stage: str, counts: pd.DataFrame, table: str, seed: int, keys: dict[str, Any]) -> pd.DataFrame:
+def _forecast(
+    stage: str, counts: pd.DataFrame, table: str, seed: int, keys: dict[str, Any]
+) -> pd.DataFrame:
     _check_table(table, FORECAST_TABLES[stage])
     held, analysis, models = _open(counts, keys)
     origins = list_origins(held, analysis, stage == "backtest")
     if not len(origins):
-        raise EpifitError("There is nothing to forecast from: it takes a model, and new cases up to the origin.")
-    parts = [forecast_region(held.take([row]), origins, models, analysis, seed) for row in range(len(held.regions))]
+        raise EpifitError(
+            "There is nothing to forecast from: it takes a model, and new cases up to the origin."
+        )
+    parts = [
+        forecast_region(held.take([row]), origins, models, analysis, seed)
+        for row in range(len(held.regions))
+    ]
     snapshots, quantiles = zip(*parts, strict=True)
-    return _collect(table, describe_forecasts(held, origins, np.array(snapshots), quantiles, analysis, stage == "backtest"))
+    return _collect(
+        table,
+        describe_forecasts(
+            held, origins, np.array(snapshots), quantiles, analysis, stage == "backtest"
+        ),
+    )
 
 
 def _take_custom(keys: dict[str, Any]) -> dict[str, CustomModel]:

@@ -28,7 +28,9 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
 ) -> None:
     pass
 
@@ -38,9 +40,13 @@ def run(
     context: typer.Context,
     config: Annotated[Path, typer.Argument(help="The study.")] = Path("config.yaml"),
     cores: Annotated[str, typer.Option("--cores", "-c", help="A number, or all.")] = "all",
-    refresh: Annotated[bool, typer.Option("--refresh", help="Ask the sources for new data first.")] = False,
+    refresh: Annotated[
+        bool, typer.Option("--refresh", help="Ask the sources for new data first.")
+    ] = False,
     slurm: Annotated[bool, typer.Option("--slurm", help="Send the jobs to Slurm.")] = False,
-    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show Snakemake's full log.")] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Show Snakemake's full log.")
+    ] = False,
 ) -> None:
     """Run a study in the current folder."""
     from epifit.commands.run import run_study
@@ -61,7 +67,9 @@ def fit(
     file: Annotated[str, typer.Argument(help="A table of counts: a path or a URL.")],
     population: Annotated[float | None, typer.Option(help="Needed unless the file has it.")] = None,
     model: Annotated[list[str] | None, typer.Option(help="Repeat it to fit several.")] = None,
-    out: Annotated[Path | None, typer.Option(help="Write the tables, plots and report here.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the tables, plots and report here.")
+    ] = None,
     region: Annotated[list[str] | None, typer.Option(help="Repeat it to take several.")] = None,
     counts: Annotated[str | None, typer.Option(help="new, cumulative or active.")] = None,
     column: Annotated[list[str] | None, typer.Option(help="ROLE=NAME, as in cases=n.")] = None,
@@ -95,7 +103,9 @@ def regions(
 
 def main() -> None:
     arguments = sys.argv[1:]
-    split = arguments.index("--") if arguments[:1] == ["run"] and "--" in arguments else len(arguments)
+    split = (
+        arguments.index("--") if arguments[:1] == ["run"] and "--" in arguments else len(arguments)
+    )
     try:
         app(arguments[:split], obj=arguments[split + 1 :], prog_name="epifit")
     except (EpifitError, OSError) as error:

@@ -10,7 +10,16 @@ from epifit.models.library import FITTED
 from epifit.settings.analysis import Analysis
 from tests.simulated import START, as_counts, observe, outbreak
 
-MODELS = ["sir", "seir", "seir-hill", "sird", "sis", "sir-delay", "seir-waves", "seir-waves, R wandering"]
+MODELS = [
+    "sir",
+    "seir",
+    "seir-hill",
+    "sird",
+    "sis",
+    "sir-delay",
+    "seir-waves",
+    "seir-waves, R wandering",
+]
 
 
 def trial(model, rng):
@@ -33,7 +42,11 @@ def trial(model, rng):
 
     truth = outbreak(model, r, population)
     peak = 90 if model == "sis" else truth.peak_day
-    days = int(peak + 30) if model in ("seir-waves", "seir-hill") else int(peak * rng.uniform(0.9, 1.6))
+    days = (
+        int(peak + 30)
+        if model in ("seir-waves", "seir-hill")
+        else int(peak * rng.uniform(0.9, 1.6))
+    )
     size = 10 ** rng.uniform(0.7, 1.7)
     cases, deaths = (observe(mean[:days], rng, size) for mean in (truth.cases, truth.deaths))
     analysis = Analysis(source="csv", start=str(START), forecast_weeks=0)
@@ -48,14 +61,18 @@ def trial(model, rng):
         "warned": bool(set(row["warnings"].split(";")) - {"", "extrapolated_peak"}),
     }
     table = dict(outputs)["parameters"]
-    bounds = dict(zip(table["parameter"], zip(table["lower"], table["upper"], strict=True), strict=True))
+    bounds = dict(
+        zip(table["parameter"], zip(table["lower"], table["upper"], strict=True), strict=True)
+    )
     if model != "sis":
         low, high = row["peak_lower"], row["peak_upper"]
         result["peak date covered"] = bool(low and high and low <= START + round(peak) <= high)
         result["peak dates spanned"] = (high - low).astype(int) + 1 if low and high else np.nan
     result["cfr covered"] = bounds["cfr"][0] <= 0.02 <= bounds["cfr"][1]
     band = next(rows for name, rows in outputs if name == "fitted" and rows["target"] == "R")
-    result["R(t) covered"] = np.mean((band["lower"] <= truth.r[:days]) & (truth.r[:days] <= band["upper"]))
+    result["R(t) covered"] = np.mean(
+        (band["lower"] <= truth.r[:days]) & (truth.r[:days] <= band["upper"])
+    )
     return result
 
 
@@ -66,7 +83,9 @@ def study(models, outbreaks, seed=1):
         for n in range(outbreaks)
     ]
     groups = pd.DataFrame(rows).set_index("model").astype(float).groupby("model", sort=False)
-    return groups.agg({c: "median" if "width" in c or "spanned" in c else "mean" for c in groups.obj.columns})
+    return groups.agg(
+        {c: "median" if "width" in c or "spanned" in c else "mean" for c in groups.obj.columns}
+    )
 
 
 if __name__ == "__main__":

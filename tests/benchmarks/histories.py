@@ -38,7 +38,9 @@ if __name__ == "__main__":
         print(f"{source}: {len(table)} regions in {time.perf_counter() - began:.0f} s")
         for column in ("gap_smoothed", "gap_value"):
             close = (large[column] <= 0.15).sum()
-            print(f"  {column}: {close} of {len(large)} within 15%, median {large[column].median():.1%}")
+            print(
+                f"  {column}: {close} of {len(large)} within 15%, median {large[column].median():.1%}"
+            )
         print("  warnings:", dict(Counter(";".join(table.warnings).split(";"))))
         print("  not fitted:", dict(Counter(table.detail[table.warnings == "not_fitted"].str[:40])))
         print(f"  highest R without a warning: {table.highest_R[table.warnings == ''].max():.1f}")

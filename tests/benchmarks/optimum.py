@@ -9,7 +9,13 @@ from epifit.series.prepare import prepare_series
 from epifit.settings.analysis import Analysis
 from tests.real import states
 
-RANGES = {"R0": (1, 12), "initial_infectious": (0.1, 300), "cfr": (0.005, 0.2), "k": (1.1, 10), "L": (3, 200)}
+RANGES = {
+    "R0": (1, 12),
+    "initial_infectious": (0.1, 300),
+    "cfr": (0.005, 0.2),
+    "k": (1.1, 10),
+    "L": (3, 200),
+}
 
 
 def excess_losses(counts, model="seir-hill", starts=50):
@@ -28,4 +34,7 @@ if __name__ == "__main__":
         for model in ("seir-hill", "seir", "sir"):
             excess = excess_losses(states(source, "2020-06-18"), model)
             missed = {name: f"{value:.1%}" for name, value in excess.items() if value > 0.01}
-            print(f"{source}, {model}: {len(excess) - len(missed)} of {len(excess)} within 1%", missed or "")
+            print(
+                f"{source}, {model}: {len(excess) - len(missed)} of {len(excess)} within 1%",
+                missed or "",
+            )

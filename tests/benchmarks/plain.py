@@ -31,7 +31,11 @@ def residuals(logs, cases, deaths, people, solver, rtol=1e-6):
     """`cases` and `deaths` begin on day 1."""
     p = {name: np.exp(value) for name, value in logs.valuesdict().items()}
     ill, total = p["initial_infectious"], INCUBATION + INFECTIOUS
-    growth = 2 * (p["R0"] - 1) / (total + np.sqrt(total**2 + 4 * INCUBATION * INFECTIOUS * (p["R0"] - 1)))
+    growth = (
+        2
+        * (p["R0"] - 1)
+        / (total + np.sqrt(total**2 + 4 * INCUBATION * INFECTIOUS * (p["R0"] - 1)))
+    )
     exposed = ill * (growth + 1 / INFECTIOUS) * INCUBATION
     first, days = [people - ill - exposed, exposed, ill, 0, 0], np.arange(len(cases) + 1)
     shape = (p["R0"], p["k"], p["L"], people)

@@ -28,7 +28,9 @@ def fit_file(flags: dict[str, Any]) -> int:
         plan = Plan(study, folders={_NAME: out} if out else {})
         for problem in prepare_inputs(plan, False, say).problems:
             complain(problem.partition("\nNot run")[0])
-            say("Here a key is a flag: `counts: new` is --counts new, `columns` is --column cases=NAME.")
+            say(
+                "Here a key is a flag: `counts: new` is --counts new, `columns` is --column cases=NAME."
+            )
             return 1
         run_directly(plan, _NAME)
         results = Results(plan.folder(_NAME))
@@ -67,7 +69,9 @@ def _show(results: Results) -> None:
     region: Any
     for region in results["regions"].itertuples():
         rt = wording.between(region.rt, region.rt_lower, region.rt_upper)
-        now = "" if rt == wording.NONE else f". R now {rt} by Cori's method: {wording.trend(region)}"
+        now = (
+            "" if rt == wording.NONE else f". R now {rt} by Cori's method: {wording.trend(region)}"
+        )
         title = f"{region.region}, {region.start:%Y-%m-%d} to {region.end:%Y-%m-%d}{now}"
         fits: list[Any] = list(results.of("summary", region.region).itertuples())
         rows = [

@@ -28,7 +28,11 @@ def run_study(
         raise EpifitError("--slurm needs Snakemake's Slurm plugin. Install epifit's `slurm` extra.")
     study, locate = load_study(config)
     plan = Plan(study)
-    options = ["--profile", str(BUNDLE / "workflow/profiles/slurm"), "--local-cores"] if slurm else ["--cores"]
+    options = (
+        ["--profile", str(BUNDLE / "workflow/profiles/slurm"), "--local-cores"]
+        if slurm
+        else ["--cores"]
+    )
     options += [str(_count_cores()) if cores == "all" else cores]
     with exclusive(plan, say) as lock:
         with progress_bars() as update:
@@ -56,13 +60,17 @@ def _count_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _run(config: Path, plan: Plan, options: list[str], extra: Sequence[str], lock: int, verbose: bool) -> int:
+def _run(
+    config: Path, plan: Plan, options: list[str], extra: Sequence[str], lock: int, verbose: bool
+) -> int:
     verbose = verbose or bool(_LOOKING & set(extra))
     with progress_bars() as update:
         ending = run_workflow(
             config,
             plan,
-            [*extra, *options] if extra[:1] and not extra[0].startswith("-") else [*options, *extra],
+            [*extra, *options]
+            if extra[:1] and not extra[0].startswith("-")
+            else [*options, *extra],
             lock,
             on_line=say if verbose else lambda _: None,
             on_step=lambda done, total: None if verbose else update("Running", done, total),
@@ -84,9 +92,15 @@ def _show_results(plan: Plan, problems: list[str]) -> None:
         if headline["rows"]:
             more = headline["regions"] - len(headline["rows"])
             title = f"{name}{f' (and {more:,} more regions)' * bool(more)}: {plan.folder(name) / 'report.html'}"
-            show_table(["Region", "R now", "Best model", "R at start", "Peak", "Warnings"], headline["rows"], title)
+            show_table(
+                ["Region", "R now", "Best model", "R at start", "Peak", "Warnings"],
+                headline["rows"],
+                title,
+            )
         else:
-            problems.append(f"{name}: no region could be analysed. Check `start`, `end` and `regions`.")
+            problems.append(
+                f"{name}: no region could be analysed. Check `start`, `end` and `regions`."
+            )
         show_problems(headline["problems"])
     if plan.scenarios:
         say(f"\nScenarios: {plan.results / 'scenarios/report.html'}")

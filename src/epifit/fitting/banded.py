@@ -70,7 +70,9 @@ def _assemble(jacobian: Array, residuals: Array) -> tuple[Array, Array]:
             for i in range(width):
                 gradient[link * stride + i] += jacobian[link, row, i] * residuals[link, row]
                 for j in range(i, width):
-                    band[j - i, link * stride + i] += jacobian[link, row, i] * jacobian[link, row, j]
+                    band[j - i, link * stride + i] += (
+                        jacobian[link, row, i] * jacobian[link, row, j]
+                    )
     return band, gradient
 
 

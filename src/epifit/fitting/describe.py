@@ -79,7 +79,9 @@ def _hold_out(counts: Counts, row: int, series: Series, analysis: Analysis) -> S
         return None
     same_start = analysis.model_copy(update={"start": series.start.item(), "last_weeks": None})
     try:
-        return prepare_series(counts.until(series.dates[-1] - analysis.holdout_days), row, same_start)
+        return prepare_series(
+            counts.until(series.dates[-1] - analysis.holdout_days), row, same_start
+        )
     except EpifitError:
         return None
 
@@ -113,8 +115,11 @@ def _describe(result: _Result, best: bool) -> Iterator[Output]:
     yield "summary", key | _summarise(result) | {"best": best}
     quantities = {name: q for name, q in estimate.quantities.items() if np.isfinite(q.value)}
     columns = map(list, zip(*quantities.values(), strict=True))
-    yield "parameters", key | {"parameter": list(quantities)} | dict(
-        zip(("value", "lower", "upper", "kind"), columns, strict=True)
+    yield (
+        "parameters",
+        key
+        | {"parameter": list(quantities)}
+        | dict(zip(("value", "lower", "upper", "kind"), columns, strict=True)),
     )
     dates = series.start + np.arange(len(estimate.curves["cases"][0]))
     people = series.region.population or np.inf

@@ -25,7 +25,9 @@ class Yardstick:
 
     def __init__(self, series: Series) -> None:
         self.series = series
-        self._seen: Observed = observe(series, "cases", "infectious" if series.kind == "active" else "new")
+        self._seen: Observed = observe(
+            series, "cases", "infectious" if series.kind == "active" else "new"
+        )
         dates = len(self._seen.days)
         size = 7 if series.step == 1 and dates >= 35 else 1
         self._block = ((dates - 1 - np.arange(dates)) // size)[self._seen.counted]
@@ -52,7 +54,9 @@ class Yardstick:
     def criteria(self, deviances: list[float], complexities: list[float]) -> list[float]:
         """Return each model's quasi-BIC, with the dispersion left by the model that fits closest."""
         blocks = len(self.data)
-        left = [d / (blocks - k) for d, k in zip(deviances, complexities, strict=True) if blocks > k + 1]
+        left = [
+            d / (blocks - k) for d, k in zip(deviances, complexities, strict=True) if blocks > k + 1
+        ]
         dispersion = max(min(left, default=0.0), self.scale)
         penalty = np.log(max(blocks, 8))
         return [d / dispersion + penalty * k for d, k in zip(deviances, complexities, strict=True)]
@@ -105,8 +109,10 @@ def _find_implausible(fit: Fit, estimate: Estimate, disease: Disease) -> list[st
     people = fit.series.region.population or np.inf
     daily = estimate.curves["cases"][0]
     # Over years people are infected again, but not within months.
-    recent = daily.max() if fit.series.kind == "active" else np.nanmax(
-        trailing_sum(daily, min(len(daily), 120))
+    recent = (
+        daily.max()
+        if fit.series.kind == "active"
+        else np.nanmax(trailing_sum(daily, min(len(daily), 120)))
     )
     if recent > 1.001 * people and (fit.model.removed or not fit.model.infections):
         found.append("the curve has more cases than there are people")
@@ -131,4 +137,6 @@ def holdout_error(fit: Fit, whole: Series) -> float:
     ahead = int((whole.dates[-1] - fit.series.dates[-1]).astype(int))
     seen = observe(whole, "cases", "infectious" if whole.kind == "active" else "new")
     held = seen.days[seen.compared] > fit.last_day
-    return loss.rmsle(seen.target[held], seen.smooth(seen.expect(fit.expect(ahead)[:, None]))[held, 0])
+    return loss.rmsle(
+        seen.target[held], seen.smooth(seen.expect(fit.expect(ahead)[:, None]))[held, 0]
+    )

@@ -88,4 +88,6 @@ class Fit(Protocol):
 
 
 def name_compartments(trajectory: Trajectory, days: int) -> dict[str, Array]:
-    return dict(zip(trajectory.model.compartments, trajectory.states[: days + 1, :, 0].T, strict=True))
+    return dict(
+        zip(trajectory.model.compartments, trajectory.states[: days + 1, :, 0].T, strict=True)
+    )

@@ -70,7 +70,9 @@ class Problem:
         self._add_deaths()
         self.free = [name for name, parameter in self.parameters.items() if parameter.free]
         self.fixed: dict[str, Any] = {"N": self.population} | {
-            name: p.value for name, p in self.parameters.items() if not p.free and p.value is not None
+            name: p.value
+            for name, p in self.parameters.items()
+            if not p.free and p.value is not None
         }
         self.lower, self.upper = self._find_bounds()
         self.earlier_cases = count_earlier_cases(series, analysis.assumptions.immunity_days)
@@ -86,7 +88,9 @@ class Problem:
         self._nudges = _STEP * np.eye(len(self.free), len(self.free) + 1, 1)
 
     def _add_deaths(self) -> None:
-        deaths = observe(self.series, "deaths", "new" if self.fit_to == "infectious" else self.fit_to)
+        deaths = observe(
+            self.series, "deaths", "new" if self.fit_to == "infectious" else self.fit_to
+        )
         if self.fit_to != "infectious" and (deaths.values[deaths.counted] > 0).any():
             self.observed["deaths"] = deaths
             return
@@ -153,7 +157,9 @@ class Problem:
         """Return the model's counterpart of `data`, a column a set."""
         return np.concatenate(
             [
-                seen.smooth(seen.expect(prediction.daily[target]), self._base(target, seen, prediction))
+                seen.smooth(
+                    seen.expect(prediction.daily[target]), self._base(target, seen, prediction)
+                )
                 for target, seen in self.observed.items()
             ]
         )

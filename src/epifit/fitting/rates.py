@@ -69,7 +69,9 @@ class RatesFit:
             daily = {"cases": daily["cases"] / self.series.step}  # I(t) stood for a date's count
         elif "deaths" not in daily and self.series.deaths.exists:
             # None died so far, which Jeffreys's prior turns into a small cfr.
-            share = rng.gamma(0.5, size=count) / np.maximum(daily["cases"][:-days_ahead].sum(axis=0), 1)
+            share = rng.gamma(0.5, size=count) / np.maximum(
+                daily["cases"][:-days_ahead].sum(axis=0), 1
+            )
             daily["deaths"] = daily["cases"] * share
         return {target: values[-days_ahead:] for target, values in daily.items()}
 
@@ -115,13 +117,19 @@ class RatesFit:
     def _project(self, shown: int) -> Prediction:
         for extra in _PROJECTION_DAYS:
             prediction = self.problem.predict(self.uncertainty.points, shown + extra)
-            if not self.model.removed or prediction.trajectory.total(self.model.infected)[-1].max() < 1:
+            if (
+                not self.model.removed
+                or prediction.trajectory.total(self.model.infected)[-1].max() < 1
+            ):
                 break
         return prediction
 
     def _list_parameters(self) -> dict[str, Quantity]:
         problem, logs, margins = self.problem, self.optimum.logs, self.uncertainty.margins
-        lower, upper = np.maximum(logs - margins, problem.lower), np.minimum(logs + margins, problem.upper)
+        lower, upper = (
+            np.maximum(logs - margins, problem.lower),
+            np.minimum(logs + margins, problem.upper),
+        )
         quantities = {
             name: Quantity(*np.exp(bounds).tolist(), "fitted")  # type: ignore[call-arg]
             for name, *bounds in zip(problem.free, logs, lower, upper, strict=True)
@@ -173,7 +181,9 @@ class RatesFit:
             last = len(infected) - 1 - np.argmax(ill[::-1] >= 1, axis=0)
             if ended[0]:
                 before = trajectory.total([*model.infectious, *model.removed])[0]
-                derived["final_size"] = np.where(ended, before + trajectory.cases.sum(axis=0), np.nan)
+                derived["final_size"] = np.where(
+                    ended, before + trajectory.cases.sum(axis=0), np.nan
+                )
                 if ill[:, 0].max() >= 1:
                     ever = ill.max(axis=0) >= 1
                     derived["duration_days"] = np.where(ended & ever, last + 1.0, np.nan)

@@ -75,7 +75,9 @@ class WavesFit:
         logs, ahead = states[:, LOG_R], -(-days_ahead // 7)
         if ahead:
             future = _wander(logs[-1], ahead, _DAMPING, self._fit.recent_step_sd, rng)
-            unit = run_linear(self._periods, np.zeros(count), states[-1, MIX], np.minimum(future, 3))
+            unit = run_linear(
+                self._periods, np.zeros(count), states[-1, MIX], np.minimum(future, 3)
+            )
             outputs = unit.outputs[1:, [1, 2, 4, 5]] * np.exp(states[-1, LEVEL])
             for number, name in enumerate(names):
                 paths[name] = np.concatenate([paths[name], outputs[:, number]])
@@ -129,7 +131,9 @@ class WavesFit:
     def sample(self, days_ahead: int, count: int, rng: np.random.Generator) -> dict[str, Array]:
         paths = self._paths(days_ahead, count, rng)
         shown = {"cases": "reported", "deaths": "deaths"}
-        return {target: paths[name][-days_ahead:] for target, name in shown.items() if name in paths}
+        return {
+            target: paths[name][-days_ahead:] for target, name in shown.items() if name in paths
+        }
 
     def weekly_variance(self, target: str, mean: Array) -> Array:
         fit = self._fit if target == "cases" else self._fatality
@@ -145,7 +149,9 @@ class WavesFit:
         errors = self._fit.solution.draw(200, np.random.default_rng(0)).reshape(-1, 3, 200)
         pairs = np.concatenate([errors[:-1], errors[1:]], axis=1)
         complexity = float(np.sum((self._fit.leverage[:, None] @ pairs) ** 2) / 200)
-        return Quality(self._fit.loss, rmsle(seen.target, smoothed), complexity, self._fit.converged)
+        return Quality(
+            self._fit.loss, rmsle(seen.target, smoothed), complexity, self._fit.converged
+        )
 
     def estimate(self, days_ahead: int) -> Estimate:
         whole = self._paths(days_ahead, _DRAWS + 1, self._rng)
@@ -175,7 +181,9 @@ class WavesFit:
         waves = find_waves(past["reported"], past["R"][:, 0])
         if peak := find_main_peak(past["reported"], waves):
             quantities["peak_day"], span = peak
-            quantities["peak_new_cases"] = _quantity(self._reporting * past["cases"][span].max(axis=0))
+            quantities["peak_new_cases"] = _quantity(
+                self._reporting * past["cases"][span].max(axis=0)
+            )
             quantities["peak_infectious"] = _quantity(past["infectious"][span].max(axis=0))
         compartments = self._count_compartments(whole)
         from_start = {name: people[-self._first_day :] for name, people in compartments.items()}

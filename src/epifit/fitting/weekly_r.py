@@ -121,7 +121,9 @@ class WeeklyR:
         return float(max(usual, np.sqrt(np.mean(_steps(self.states)[-8:] ** 2))))
 
 
-def fit_weekly_r(weeks: Weeks, periods: dict[str, float], reporting: float, active: bool) -> WeeklyR:
+def fit_weekly_r(
+    weeks: Weeks, periods: dict[str, float], reporting: float, active: bool
+) -> WeeklyR:
     if weeks.seen.sum() < 2 or weeks.mask.sum() < (2 if active else 8):
         raise EpifitError("the window has under two weeks of counts, which this fit needs")
     states = _guess(weeks, periods, reporting, active)
@@ -149,9 +151,15 @@ def fit_weekly_r(weeks: Weeks, periods: dict[str, float], reporting: float, acti
         if number == _MOST_STEPS - 1:
             break
         step = solution.step.reshape(-1, 3)
-        pace = pace * 0.6 if number > _RETUNING[-1] and np.sum(step * previous) < 0 else min(pace * 1.2, 1.0)
+        pace = (
+            pace * 0.6
+            if number > _RETUNING[-1] and np.sum(step * previous) < 0
+            else min(pace * 1.2, 1.0)
+        )
         previous = step
-        states = states + pace * step / np.maximum(np.abs(step / _LONGEST_STEP).max(axis=1), 1)[:, None]
+        states = (
+            states + pace * step / np.maximum(np.abs(step / _LONGEST_STEP).max(axis=1), 1)[:, None]
+        )
         states[:, LOG_R] = np.clip(states[:, LOG_R], -6, 4.5)
     leverage = leverage / np.sqrt(smoothing.inflation)
     return WeeklyR(states, course, solution, smoothing, converged, total.constant, leverage)

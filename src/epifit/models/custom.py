@@ -44,7 +44,9 @@ def build_custom(name: str, table: CustomModel) -> Model:
     used = used.union(*(formula.names for formula in model.starts.values()))
     for key in parameters.keys() - used - {"reporting", "cfr", "death_delay_days"}:
         raise EpifitError(f"no flow or initial value uses {key!r}. {suggest(key, sorted(used))}")
-    model.check_rates({"N": 1e6} | {k: p.value for k, p in parameters.items() if p.value is not None})
+    model.check_rates(
+        {"N": 1e6} | {k: p.value for k, p in parameters.items() if p.value is not None}
+    )
     for compartment in table.infectious or []:
         model.check_compartment(compartment)
     model = replace(model, shown_infectious=table.infectious or ())
@@ -66,7 +68,9 @@ def build_groups(groups: Groups) -> Model:
         for b in size:
             if weight := groups.interaction[a][b]:
                 scale = "" if a == b else "coupling * "
-                flows.append(Flow(f"S{a}", f"I{a}", f"{scale}{weight!r} * S{a} * I{b} / N", "cases"))
+                flows.append(
+                    Flow(f"S{a}", f"I{a}", f"{scale}{weight!r} * S{a} * I{b} / N", "cases")
+                )
             if a != b and groups.movement and (rate := groups.movement[a][b]):
                 flows += [Flow(f"{c}{a}", f"{c}{b}", f"{rate!r} * {c}{a}") for c in groups.moving]
         flows.append(Flow(f"I{a}", f"R{a}", f"{1 - fatality[a]!r} * I{a} / infectious_days"))

@@ -93,7 +93,9 @@ def expand(text: str, compartments: Collection[str], parameters: Collection[str]
                 if len(left + right) > 2:
                     raise refuse("three compartments are multiplied. A term may hold two.")
                 key, value = tuple(sorted(left + right)), _combine(operator.mul, x, y)
-                product[key] = _combine(operator.add, product[key], value) if key in product else value
+                product[key] = (
+                    _combine(operator.add, product[key], value) if key in product else value
+                )
         return product
 
     if len(text) > _MAX_LENGTH:

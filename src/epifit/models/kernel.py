@@ -189,7 +189,9 @@ def integrate(
 
 
 @compiled
-def settle(terms: Array, rates: Array, state: Array, place: Array, unset: Array, anchor: int) -> None:
+def settle(
+    terms: Array, rates: Array, state: Array, place: Array, unset: Array, anchor: int
+) -> None:
     """Fill the `unset` rows of `state` with the mix of infected people that steady growth has.
 
     `place` numbers the infected rows and is -1 elsewhere. Row `anchor` gives the scale.

@@ -87,7 +87,9 @@ _FITTED = [
         flows=[Flow("S", "I", _INFECTION), Flow("I", "R", EARLIER_CASES)],
         parameters=_SIR | DEATHS | {"infectious_days": Parameter(14, False, 1, 100, (5, 14))},
     ),
-    Model("exponential", ["C"], [Flow(None, "C", "alpha * C", "cases")], _GROWTH | DEATHS, {"C": "A"}),
+    Model(
+        "exponential", ["C"], [Flow(None, "C", "alpha * C", "cases")], _GROWTH | DEATHS, {"C": "A"}
+    ),
     Model(
         "logistic",
         ["C"],

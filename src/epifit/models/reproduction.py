@@ -60,7 +60,9 @@ def r_from_growth(rate: Any, incubation_days: Any, infectious_days: Any) -> Any:
 
 def growth_from_r(r: Any, incubation_days: Any, infectious_days: Any) -> Any:
     total = incubation_days + infectious_days
-    return 2 * (r - 1) / (total + np.sqrt(total**2 + 4 * incubation_days * infectious_days * (r - 1)))
+    return (
+        2 * (r - 1) / (total + np.sqrt(total**2 + 4 * incubation_days * infectious_days * (r - 1)))
+    )
 
 
 def sir_quantities(values: Values, susceptible: Array, infectious: Array) -> dict[str, Array]:
@@ -69,7 +71,9 @@ def sir_quantities(values: Values, susceptible: Array, infectious: Array) -> dic
     rho = values["N"] / np.maximum(values["R0"], 1e-12)
     # With nobody removed at the start, S0 + I0 is N. Below the threshold, I only falls.
     turning = np.minimum(rho, np.maximum(susceptible, 1e-12))
-    peak = susceptible + infectious - turning + rho * np.log(turning / np.maximum(susceptible, 1e-12))
+    peak = (
+        susceptible + infectious - turning + rho * np.log(turning / np.maximum(susceptible, 1e-12))
+    )
     return {
         "transmissibility": beta / values["N"],
         "relative_removal_rate": rho * np.ones_like(beta),

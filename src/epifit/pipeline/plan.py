@@ -171,7 +171,9 @@ class Plan:
         if fit := scenario.from_fit:
             analysis = self.study.analyses[fit.analysis]
             job |= {
-                "analysis": _dump(analysis, {*_FIT.split(), "credit"} - {"models", "forecast_weeks"}),
+                "analysis": _dump(
+                    analysis, {*_FIT.split(), "credit"} - {"models", "forecast_weeks"}
+                ),
                 "custom_models": self._custom([fit.model]),
                 "work": str(self.work / "analyses" / fit.analysis),
                 "receipt": str(self.receipt(fit.analysis)),

@@ -107,6 +107,8 @@ def index(job: Job) -> None:
     from epifit.report.pages import write_index
 
     out = Path(job["out"])
-    names = dict.fromkeys([*job["analyses"], *sorted(p.parent.name for p in out.glob("*/report.html"))])
+    names = dict.fromkeys(
+        [*job["analyses"], *sorted(p.parent.name for p in out.glob("*/report.html"))]
+    )
     headlines = {name: read_json(out / ".work/analyses" / name / "headline.json") for name in names}
     write_index(out, {name: found for name, found in headlines.items() if found}, job["scenarios"])

@@ -112,7 +112,12 @@ def run_directly(plan: Plan, name: str) -> None:
 
     write_receipt(plan, name)
     run_job("read", plan.job("read", name))
-    for stage, join in (("series", "summarise"), ("fit", "summarise"), ("forecast", "pool"), ("plot", "")):
+    for stage, join in (
+        ("series", "summarise"),
+        ("fit", "summarise"),
+        ("forecast", "pool"),
+        ("plot", ""),
+    ):
         job = plan.job(stage, name)
         for shard in range(job["shards"]):
             run_job(stage, job, shard)

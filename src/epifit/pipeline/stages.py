@@ -45,7 +45,9 @@ def find_models(job: Job) -> dict[str, "Model"]:
     from epifit.models.custom import fittable
     from epifit.settings.scenario import CustomModel
 
-    return fittable({name: CustomModel.parse(table) for name, table in job["custom_models"].items()})
+    return fittable(
+        {name: CustomModel.parse(table) for name, table in job["custom_models"].items()}
+    )
 
 
 def part(job: Job, shard: int) -> Path:
@@ -126,7 +128,9 @@ def _pool_shards(job: Job, backtest: bool) -> Iterator[Output]:
     analysis, counts = open_job(job)
     if len(origins := list_origins(counts, analysis, backtest)):
         snapshots = np.array(list(load("snapshots")))
-        yield from describe_forecasts(counts, origins, snapshots, load("quantiles"), analysis, backtest)
+        yield from describe_forecasts(
+            counts, origins, snapshots, load("quantiles"), analysis, backtest
+        )
 
 
 def compile_kernel(_: Job) -> None:

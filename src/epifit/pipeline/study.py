@@ -76,7 +76,9 @@ def check_source(analysis: Analysis) -> None:
         return
     for key in ("file", *FileFormat.model_fields):
         if key in analysis.model_fields_set:
-            raise EpifitError(f"`{key}` describes a file of your own. Remove it, or use `source: csv`.")
+            raise EpifitError(
+                f"`{key}` describes a file of your own. Remove it, or use `source: csv`."
+            )
 
 
 def check_models(analysis: Analysis, known: Mapping[str, Model], locate: Locate = dotted) -> None:

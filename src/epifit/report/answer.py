@@ -23,7 +23,11 @@ def state_verdict(region: Any, credit: Credit) -> str:
 
 
 def list_findings(
-    region: Any, forecast: pd.DataFrame, outlook: pd.DataFrame, scores: pd.DataFrame | None, credit: Credit
+    region: Any,
+    forecast: pd.DataFrame,
+    outlook: pd.DataFrame,
+    scores: pd.DataFrame | None,
+    credit: Credit,
 ) -> list[tuple[str, str]]:
     """`region` is a row of the regions' table, joined with its best model's summary."""
     findings = [
@@ -79,10 +83,14 @@ def _describe_peak(region: Any, credit: Credit) -> str:
     return f"{when}, at {height}. {seen}"
 
 
-def _describe_forecast(region: Any, forecast: pd.DataFrame, outlook: pd.DataFrame, credit: Credit) -> str:
+def _describe_forecast(
+    region: Any, forecast: pd.DataFrame, outlook: pd.DataFrame, credit: Credit
+) -> str:
     cases = forecast[forecast.target == "cases"]
     if cases.empty:
-        return "No forecast: it needs new cases, not people ill." if region.counts == "active" else ""
+        return (
+            "No forecast: it needs new cases, not people ill." if region.counts == "active" else ""
+        )
     fan = cases.pivot(index="horizon", columns="quantile", values="value")
     first, last = (say.between(*fan.iloc[n][[0.5, 0.025, 0.975]], say.count) for n in (0, -1))
     chance = outlook[outlook.target == "cases"].probability_higher.iloc[0]
@@ -93,7 +101,9 @@ def _describe_forecast(region: Any, forecast: pd.DataFrame, outlook: pd.DataFram
     )
 
 
-def _describe_trust(region: Any, forecasts: bool, scores: pd.DataFrame | None, credit: Credit) -> str:
+def _describe_trust(
+    region: Any, forecasts: bool, scores: pd.DataFrame | None, credit: Credit
+) -> str:
     parts = ["These data are simulated."] if credit.simulated else []
     if doubts := say.doubts(region.warnings):
         parts += [f"Do not rely on the fit. {' '.join(WARNINGS[code][0] for code in doubts)}"]
@@ -109,5 +119,7 @@ def _describe_trust(region: Any, forecasts: bool, scores: pd.DataFrame | None, c
             f"a flat guess, and its 95% intervals held {say.percent(row.coverage_95)} of outcomes."
         ]
     elif forecasts:
-        parts += ["The forecast cannot foresee a change of course; add `backtest` to score it here."]
+        parts += [
+            "The forecast cannot foresee a change of course; add `backtest` to score it here."
+        ]
     return " ".join(parts)

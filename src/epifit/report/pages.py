@@ -40,7 +40,12 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"say": wording, "known": pd.notna, "WARNINGS": WARNINGS, "CAVEATS": CAVEATS}
+    environment.globals |= {
+        "say": wording,
+        "known": pd.notna,
+        "WARNINGS": WARNINGS,
+        "CAVEATS": CAVEATS,
+    }
     return environment
 
 
@@ -87,13 +92,19 @@ def write_report(
         trends=regions.trend.value_counts().to_dict(),
         miniatures=list(_draw_miniatures(rows, details)),
         ranking=_rank(regions),
-        sections=[_describe_region(row, stems[str(row.region)], details, pictures) for row in drawn],
+        sections=[
+            _describe_region(row, stems[str(row.region)], details, pictures) for row in drawn
+        ],
         anchors={row.region: stems[str(row.region)] for row in drawn},
         warnings=results["summary"].warnings.map(wording.codes).explode().value_counts().to_dict(),
         notes=_choose_notes(notes, results.by_size()),
         note_counts=notes.kind.value_counts().to_dict(),
         scores=None if scores is None else list(scores.itertuples()),
-        score_plots=[_embed(p) for n, p in sorted(pictures.items()) if n.count(".") == 1 and p.suffix == ".png"],
+        score_plots=[
+            _embed(p)
+            for n, p in sorted(pictures.items())
+            if n.count(".") == 1 and p.suffix == ".png"
+        ],
     )
     return {
         "verdict": verdict,
@@ -116,7 +127,11 @@ def _tabulate_regions(results: Results) -> pd.DataFrame:
     table = table.merge(ahead[["region", "median", "probability_higher"]], "left", "region")
     table = table.set_index("region").loc[results.by_size()].reset_index()
     sound = table.warnings.map(lambda warnings: not wording.doubts(warnings)).astype(bool)
-    for own, fitted in (("rt", "R_last"), ("rt_lower", "R_last_lower"), ("rt_upper", "R_last_upper")):
+    for own, fitted in (
+        ("rt", "R_last"),
+        ("rt_lower", "R_last_lower"),
+        ("rt_upper", "R_last_upper"),
+    ):
         table[own] = table[own].mask((table.counts == "active") & sound, table[fitted])
     return table.assign(trend=[wording.trend(row) for row in table.itertuples()])
 
@@ -148,7 +163,9 @@ def _rank(regions: pd.DataFrame) -> dict[str, Any]:
     return {"rows": rows, "of": len(ranked), "scale": min(max([2, *shown.rt_upper]), 4)}
 
 
-def _describe_region(row: Any, stem: str, results: Results, pictures: Mapping[str, Path]) -> dict[str, Any]:
+def _describe_region(
+    row: Any, stem: str, results: Results, pictures: Mapping[str, Path]
+) -> dict[str, Any]:
     found = {caption: pictures.get(f"{stem}.{kind}.png") for kind, caption in _CAPTIONS.items()}
     forecast = _ensemble(results, "forecast", row.region)
     fan = forecast.pivot(index=["target_end_date", "target"], columns="quantile", values="value")
@@ -200,7 +217,8 @@ def write_scenarios(folder: Path, names: Sequence[str]) -> None:
         sections.append(
             {
                 "name": name,
-                "title": read_json(folder / name / "provenance.json")["configuration"]["title"] or name,
+                "title": read_json(folder / name / "provenance.json")["configuration"]["title"]
+                or name,
                 "plot": _embed(folder / name / "plot.png"),
                 "rows": list(table.itertuples()),
                 "columns": set(table.dropna(axis=1, how="all").columns),
@@ -210,4 +228,10 @@ def write_scenarios(folder: Path, names: Sequence[str]) -> None:
 
 
 def write_index(folder: Path, headlines: Mapping[str, Any], scenarios: Sequence[str]) -> None:
-    _render(folder / "index.html", "index.html", title="Results", headlines=headlines, scenarios=scenarios)
+    _render(
+        folder / "index.html",
+        "index.html",
+        title="Results",
+        headlines=headlines,
+        scenarios=scenarios,
+    )

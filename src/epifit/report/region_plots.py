@@ -125,7 +125,9 @@ def _draw_growth(region: _Region) -> Figure | None:
     growth = region.rows("growth").dropna(subset="ratio")
     if growth.empty:
         return None
-    figure, (axes,) = region.figure("growth from one day to the next", note="Above 1, counts are rising.")
+    figure, (axes,) = region.figure(
+        "growth from one day to the next", note="Above 1, counts are rising."
+    )
     mean = growth.ratio.mean()
     axes.axhline(1, color=GREY, linewidth=1)
     axes.plot(growth.date, growth.ratio, ".", color=BLUE, markersize=4, label="growth ratio")
@@ -149,12 +151,28 @@ def _draw_fit(region: _Region) -> Figure | None:
         middle = series.date - pd.Timedelta(days=(covered - 1) / 2)
         data = scale * series[f"smooth_{target}"]
         label = f"data, centred {region.average}" if region.span > 1 else "data"
-        axes.plot(middle, data, "o", color=INK, markersize=2 if len(data) > 60 else 3.5, label=label, zorder=3)
+        axes.plot(
+            middle,
+            data,
+            "o",
+            color=INK,
+            markersize=2 if len(data) > 60 else 3.5,
+            label=label,
+            zorder=3,
+        )
         top = 1.15 * data.max()
-        for number, (model, curve) in enumerate(fitted[fitted.target == target].groupby("model", sort=False)):
+        for number, (model, curve) in enumerate(
+            fitted[fitted.target == target].groupby("model", sort=False)
+        ):
             look, chosen = style.line_style(number), model == best.model
             label = f"{model} (best)" if chosen else str(model)
-            axes.plot(curve.date, scale * curve.value, linewidth=2.2 if chosen else 1.1, label=label, **look)
+            axes.plot(
+                curve.date,
+                scale * curve.value,
+                linewidth=2.2 if chosen else 1.1,
+                label=label,
+                **look,
+            )
             if chosen:
                 band = scale * curve.lower, scale * curve.upper
                 axes.fill_between(curve.date, *band, color=look["color"], alpha=0.18, linewidth=0)
@@ -162,7 +180,16 @@ def _draw_fit(region: _Region) -> Figure | None:
                 peak = curve[curve.date == best.peak_date]
                 if target == "cases" and len(peak):
                     label = f"peak, {best.peak_date:%-d %b %Y}"
-                    axes.plot(peak.date, scale * peak.value, "v", color=INK, markersize=9, markerfacecolor="white", label=label, zorder=4)
+                    axes.plot(
+                        peak.date,
+                        scale * peak.value,
+                        "v",
+                        color=INK,
+                        markersize=9,
+                        markerfacecolor="white",
+                        label=label,
+                        zorder=4,
+                    )
         axes.axvline(series.date.iloc[-1], color=GREY, linewidth=0.8)
         style.use_counts(axes, unit, top, _needs_log(data))
     style.add_legend(panels[0])
@@ -193,7 +220,9 @@ def _draw_rt(region: _Region) -> Figure | None:
     figure, (axes,) = region.figure("reproduction number", note=note if len(cori) else "")
     axes.axhline(1, color=INK, linewidth=0.8)
     if cori.rt.notna().any():
-        axes.fill_between(cori.date, cori.wide_lower, cori.wide_upper, color=GREY, alpha=0.2, linewidth=0)
+        axes.fill_between(
+            cori.date, cori.wide_lower, cori.wide_upper, color=GREY, alpha=0.2, linewidth=0
+        )
         axes.plot(cori.date, cori.rt, color=INK, linewidth=1.2, label="cori")
         axes.plot(ratio.date, ratio.rt, ":", color=GREY, linewidth=1.2, label="weekly-ratio")
     shown = [cori.rt.dropna()]
@@ -201,7 +230,9 @@ def _draw_rt(region: _Region) -> Figure | None:
         curve, look = curves[curves.model == model], style.line_style(number)
         if len(curve) and model in ("seir-waves", region.best.model):
             axes.plot(curve.date, curve.value, label=model, **look)
-            axes.fill_between(curve.date, curve.lower, curve.upper, color=look["color"], alpha=0.2, linewidth=0)
+            axes.fill_between(
+                curve.date, curve.lower, curve.upper, color=look["color"], alpha=0.2, linewidth=0
+            )
             shown.append(curve.value)
     axes.set(ylabel="R", ylim=(0, max(2, 1.25 * np.quantile(np.concatenate(shown), 0.98))))
     style.add_legend(axes)
@@ -222,16 +253,44 @@ def _draw_forecast(region: _Region) -> Figure | None:
         totals = weekly_totals(getattr(counts, target)[0], counts.step)[-_WEEKS_SHOWN - ahead :]
         weeks = counts.dates[-1] - 7 * np.arange(len(totals))[::-1]
         past = weeks <= origin
-        axes.plot(weeks[past], totals[past], "o-", color=INK, markersize=3.5, linewidth=1, label="reported")
-        fan = ensemble[ensemble.target == target].pivot(index="target_end_date", columns="quantile", values="value")
+        axes.plot(
+            weeks[past],
+            totals[past],
+            "o-",
+            color=INK,
+            markersize=3.5,
+            linewidth=1,
+            label="reported",
+        )
+        fan = ensemble[ensemble.target == target].pivot(
+            index="target_end_date", columns="quantile", values="value"
+        )
         for low, high, alpha, label in ((0.025, 0.975, 0.16, "95%"), (0.25, 0.75, 0.36, "50%")):
             if len(fan) > 1:
-                axes.fill_between(fan.index, fan[low], fan[high], color=BLUE, alpha=alpha, linewidth=0, label=label)
+                axes.fill_between(
+                    fan.index,
+                    fan[low],
+                    fan[high],
+                    color=BLUE,
+                    alpha=alpha,
+                    linewidth=0,
+                    label=label,
+                )
             else:
-                axes.vlines(fan.index, fan[low], fan[high], color=BLUE, alpha=alpha, linewidth=12, label=label)
+                axes.vlines(
+                    fan.index,
+                    fan[low],
+                    fan[high],
+                    color=BLUE,
+                    alpha=alpha,
+                    linewidth=12,
+                    label=label,
+                )
         axes.plot(fan.index, fan[0.5], "o-", color=BLUE, markersize=3.5, label="ensemble median")
         if ahead:
-            axes.plot(weeks[~past], totals[~past], "D", color=RED, markersize=4.5, label="what happened")
+            axes.plot(
+                weeks[~past], totals[~past], "D", color=RED, markersize=4.5, label="what happened"
+            )
         seen = np.nanmax([*totals, fan[0.75].max()])
         unit = f"{region.noun(target).capitalize()} a week"
         style.use_counts(axes, unit, 1.08 * max(seen, min(fan[0.975].max(), 2.5 * seen)))

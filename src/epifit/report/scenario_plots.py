@@ -70,7 +70,9 @@ def _draw_lines(axes: Axes, rows: pd.DataFrame, by: str, across: str, unit: str)
             look |= {"color": style.INK, "linestyle": ":", "linewidth": 1.2}
         axes.plot(line[across], line.value, **look)
         if line.lower.notna().any() and len(groups) <= _MOST_NAMED:
-            axes.fill_between(line[across], line.lower, line.upper, color=look["color"], alpha=0.15, linewidth=0)
+            axes.fill_between(
+                line[across], line.lower, line.upper, color=look["color"], alpha=0.15, linewidth=0
+            )
     style.use_counts(axes, unit, 1.06 * max(top, min(rows.upper.fillna(0).max(), 2.5 * top)))
     if rows.value.min() < 0:
         axes.set_ylim(bottom=1.2 * rows.value.min())

@@ -26,7 +26,9 @@ def draw_scores(tables: Path, analysis: Analysis, credit: Credit, folder: Path) 
         ("scores-over-time", "by forecast date", results["scores_by_origin"], "origin_date"),
     ):
         targets = list(table.target.unique())
-        figure, axes = style.new_figure(f"Backtest {subject}", f"{credit.line}. {_NOTE}", 3, len(targets))
+        figure, axes = style.new_figure(
+            f"Backtest {subject}", f"{credit.line}. {_NOTE}", 3, len(targets)
+        )
         for column, target in enumerate(targets):
             panels = axes[column :: len(targets)]
             noun = credit.noun if target == "cases" else target
@@ -39,10 +41,24 @@ def draw_scores(tables: Path, analysis: Analysis, credit: Credit, folder: Path) 
 def _draw_target(panels: list[Axes], table: pd.DataFrame, across: str, noun: str) -> None:
     few = table[across].nunique() < 15
     for number, (model, rows) in enumerate(table.groupby("model", sort=False)):
-        look = {"color": style.GREY, "linestyle": "--"} if model == "baseline" else style.line_style(number)
+        look = (
+            {"color": style.GREY, "linestyle": "--"}
+            if model == "baseline"
+            else style.line_style(number)
+        )
         width = 2.0 if model == "ensemble" else 1.0
-        for axes, column in zip(panels, ("relative_wis", "coverage_50", "coverage_95"), strict=True):
-            axes.plot(rows[across], rows[column], marker="o" * few or None, markersize=3, linewidth=width, label=model, **look)
+        for axes, column in zip(
+            panels, ("relative_wis", "coverage_50", "coverage_95"), strict=True
+        ):
+            axes.plot(
+                rows[across],
+                rows[column],
+                marker="o" * few or None,
+                markersize=3,
+                linewidth=width,
+                label=model,
+                **look,
+            )
     panels[0].set(title=noun.capitalize(), ylabel="Relative WIS")
     panels[0].set_ylim(0, min(max(1.1 * table.relative_wis.fillna(0).max(), 1.2), 3))
     for axes, share in zip(panels[1:], (0.5, 0.95), strict=True):

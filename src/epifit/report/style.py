@@ -17,7 +17,14 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
 INK, GREY, PALE = "#222222", "#6b6b6b", "#d4d4d4"
 _COLOURS = [BLUE, RED, GREEN, ORANGE, PURPLE, SKY]
 _DASHES = ["-", "--", ":", "-."]
@@ -78,7 +85,10 @@ def use_dates(axes: Axes, most: int = 9) -> None:
     locator = dates.AutoDateLocator(minticks=most // 3 + 1, maxticks=most)
     formats = ["%Y", "%b", "%-d %b", "%-d %b", "%-d %b", "%-d %b"]
     formatter = dates.ConciseDateFormatter(
-        locator, formats=formats, zero_formats=["", "%Y", *formats[2:]], offset_formats=["", *["%Y"] * 5]
+        locator,
+        formats=formats,
+        zero_formats=["", "%Y", *formats[2:]],
+        offset_formats=["", *["%Y"] * 5],
     )
     axes.xaxis.set(major_locator=locator, major_formatter=formatter)
 

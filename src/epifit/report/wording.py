@@ -62,4 +62,10 @@ def trend(region: Any) -> str:
         return "unknown"
     if not 7 * region.latest_daily >= _FEWEST_WEEKLY:
         return "too few to tell"
-    return "growing" if region.rt_lower > 1 else "shrinking" if region.rt_upper < 1 else "no clear trend"
+    return (
+        "growing"
+        if region.rt_lower > 1
+        else "shrinking"
+        if region.rt_upper < 1
+        else "no clear trend"
+    )

@@ -100,14 +100,24 @@ def _rerun(replay: Replay, changes: Timed) -> Trajectory:
                     "change nothing. Continue seir-waves or seir-hill."
                 )
             moved = np.clip(days + change.advance_days, day, len(days) - 1)
-            during = (days > _first_touched(day, change)) & (days <= day + (change.days or len(days)))
+            during = (days > _first_touched(day, change)) & (
+                days <= day + (change.days or len(days))
+            )
             logs = logs[np.where(during, moved, days)]
     scaled = [
-        (day, {**replay.values, "transmission": math.prod(f for c in now for f in c.scale.values())})
+        (
+            day,
+            {**replay.values, "transmission": math.prod(f for c in now for f in c.scale.values())},
+        )
         for day, now in list_periods(changes)
     ]
     return run(
-        replay.model, replay.values, replay.initial, len(days) - 1, changes=scaled, knots=Knots(logs)
+        replay.model,
+        replay.values,
+        replay.initial,
+        len(days) - 1,
+        changes=scaled,
+        knots=Knots(logs),
     )
 
 

@@ -32,7 +32,9 @@ class Choice:
         for change in self.interventions:
             if change.date and day_zero is None:
                 raise EpifitError("an intervention with a `date` needs the scenario's `start`.")
-            days.append((change.date - day_zero).days if change.date and day_zero else change.day or 0)
+            days.append(
+                (change.date - day_zero).days if change.date and day_zero else change.day or 0
+            )
         shift = round(self.swept["day"]) - min(days) if "day" in self.swept else 0
         return [(day + shift, change) for day, change in zip(days, self.interventions, strict=True)]
 
@@ -79,8 +81,12 @@ def _sweep(change: Intervention, swept: Mapping[str, float]) -> Intervention:
 
 
 def _check_for_fit(choice: Choice) -> None:
-    if choice.initial or any(choice.layers) or any(
-        change.set or change.scale.keys() - set(TRANSMISSION) for change in choice.interventions
+    if (
+        choice.initial
+        or any(choice.layers)
+        or any(
+            change.set or change.scale.keys() - set(TRANSMISSION) for change in choice.interventions
+        )
     ):
         raise EpifitError(
             "a fit brings its own values. Change it with interventions that hold "

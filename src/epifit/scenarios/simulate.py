@@ -30,7 +30,13 @@ def simulate(name: str, scenario: Scenario, model: Model, seed: int) -> Iterator
         if scenario.method == "stochastic":
             stream = int(random_stream(seed, name, planned.choice.name).integers(2**31))
             trajectory = run_stochastic(
-                model, planned.values, initial, scenario.length, scenario.runs, stream, planned.changes
+                model,
+                planned.values,
+                initial,
+                scenario.length,
+                scenario.runs,
+                stream,
+                planned.changes,
             )
             _check_finite(trajectory)
             died = trajectory.total(model.infected)[-1] == 0
@@ -73,7 +79,9 @@ def _count_events(trajectory: Trajectory, planned: Run) -> dict[str, float]:
     model = trajectory.model
     if model.signed:
         return {}
-    cases, ended = (float(np.median(f.sum(axis=0))) for f in (trajectory.cases, trajectory.outcomes))
+    cases, ended = (
+        float(np.median(f.sum(axis=0))) for f in (trajectory.cases, trajectory.outcomes)
+    )
     counts = {"cases": cases * planned.values.get("reporting", 1.0)}
     if not model.delays_deaths:
         counts["deaths"] = ended
@@ -90,7 +98,10 @@ def _find_warnings(trajectory: Trajectory, per_day: int, row: dict[str, Any]) ->
             f"({states[step, column]:.4g}), so the run means nothing from there"
         )
     totals = states.sum(axis=1)
-    if all(flow.source and flow.target for flow in model.flows) and np.ptp(totals) > 1e-6 * totals[0]:
+    if (
+        all(flow.source and flow.target for flow in model.flows)
+        and np.ptp(totals) > 1e-6 * totals[0]
+    ):
         yield "a flow takes people from an empty compartment; make its rate a multiple of its source"
     if model.infectious and row["peak_day"] is None:
         yield "no peak: the infectious have not begun to fall by the last day"

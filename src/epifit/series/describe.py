@@ -121,7 +121,9 @@ def _summarise(series: Series, cori: dict[str, Array] | None) -> Rows:
         "step_days": series.step,
         "counts": series.kind,
         "cases": float((np.nanmax if active else np.nansum)(np.append(cases.reported[window], 0))),
-        "deaths": float(np.nansum(series.deaths.reported[window])) if series.deaths.exists else None,
+        "deaths": float(np.nansum(series.deaths.reported[window]))
+        if series.deaths.exists
+        else None,
     }
     weeks = trailing_sum(cases.usable, week)
     known = np.flatnonzero(~np.isnan(weeks))

@@ -91,7 +91,14 @@ def prepare_series(counts: Counts, row: int, analysis: Analysis) -> Series:
         raise EpifitError(f"the data end on {counts.dates[-1]}, before start ({start})")
     region = counts.regions[row]
     return Series(
-        region, counts.dates, counts.step, counts.kind, cases, deaths, start, analysis.smoothing_days
+        region,
+        counts.dates,
+        counts.step,
+        counts.kind,
+        cases,
+        deaths,
+        start,
+        analysis.smoothing_days,
     )
 
 

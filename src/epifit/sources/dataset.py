@@ -89,6 +89,16 @@ def locate_dataset(analysis: Analysis, data_dir: Path, mirror: str | None = None
     for role, entry in SOURCES[analysis.source].files.items():
         folder = f"{mirror.rstrip('/')}/{entry.publisher}" if mirror else entry.folder
         archive = f"{entry.archive}/{entry.name}" if entry.archive and not mirror else None
-        files[role] = InputFile(raw / entry.publisher / entry.name, f"{folder}/{entry.name}", archive)
+        files[role] = InputFile(
+            raw / entry.publisher / entry.name, f"{folder}/{entry.name}", archive
+        )
     source = analysis.source
-    return Dataset(source, f"simulated {source}" if simulated else source, files, FileFormat(), data_dir, bool(mirror), simulated)
+    return Dataset(
+        source,
+        f"simulated {source}" if simulated else source,
+        files,
+        FileFormat(),
+        data_dir,
+        bool(mirror),
+        simulated,
+    )

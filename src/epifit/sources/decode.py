@@ -138,7 +138,9 @@ def _decode_workbook(content: bytes, name: str, sheet: str | None) -> Decoded:
     except EpifitError:
         raise
     except Exception:  # openpyxl raises whatever its parsers do
-        raise EpifitError(f"{name} is not a readable xlsx file. Save it again, or as CSV.") from None
+        raise EpifitError(
+            f"{name} is not a readable xlsx file. Save it again, or as CSV."
+        ) from None
 
     def rows_of(title: str) -> Rows:
         for line, row in enumerate(pages[title].iter_rows(values_only=True), 1):

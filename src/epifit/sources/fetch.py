@@ -25,7 +25,9 @@ def describe_source(name: str, keys: Mapping[str, Any] | None = None) -> Analysi
     return Analysis.parse({**(keys or {}), **where})
 
 
-def fetch_counts(analysis: Analysis, data_dir: Path, refresh: bool, warn: Callable[[str], None]) -> Counts:
+def fetch_counts(
+    analysis: Analysis, data_dir: Path, refresh: bool, warn: Callable[[str], None]
+) -> Counts:
     dataset = locate_dataset(analysis, data_dir)
     for reason in update_dataset(dataset, partial(Transfers, Download()), refresh).stale:
         warn(reason)

@@ -32,7 +32,11 @@ def to_tidy(counts: Counts, source: str) -> pd.DataFrame:
 
 def from_frame(frame: pd.DataFrame) -> tuple[Counts, str]:
     """Return the counts and their source. Only `date` and `new_cases` are needed."""
-    if not isinstance(frame, pd.DataFrame) or frame.empty or not {"date", "new_cases"} <= set(frame):
+    if (
+        not isinstance(frame, pd.DataFrame)
+        or frame.empty
+        or not {"date", "new_cases"} <= set(frame)
+    ):
         raise EpifitError(
             "The counts must be a DataFrame with rows, and the columns date and new_cases. "
             "epifit.read makes one from a file."
@@ -41,7 +45,11 @@ def from_frame(frame: pd.DataFrame) -> tuple[Counts, str]:
     usual |= {"published_as": "new", "source": "csv"}
     frame = frame.assign(**{key: value for key, value in usual.items() if key not in frame})
     try:
-        dates = pd.to_datetime(frame.date, format="ISO8601").dt.tz_localize(None).to_numpy("datetime64[D]")
+        dates = (
+            pd.to_datetime(frame.date, format="ISO8601")
+            .dt.tz_localize(None)
+            .to_numpy("datetime64[D]")
+        )
         cases, deaths, people = (
             frame[key].astype("Float64").to_numpy(float, na_value=np.nan)
             for key in ("new_cases", "new_deaths", "population")
@@ -52,10 +60,21 @@ def from_frame(frame: pd.DataFrame) -> tuple[Counts, str]:
     def blame(row: int, message: str) -> EpifitError:
         return EpifitError(f"Row {frame.index[row]}: {message}")
 
-    if (bad := np.isnat(dates) | np.isinf(cases) | np.isinf(deaths) | (people <= 0) | frame.region.isna().to_numpy()).any():
-        raise blame(int(bad.argmax()), "a date or region is missing, or a number is impossible. Drop the row.")
+    if (
+        bad := np.isnat(dates)
+        | np.isinf(cases)
+        | np.isinf(deaths)
+        | (people <= 0)
+        | frame.region.isna().to_numpy()
+    ).any():
+        raise blame(
+            int(bad.argmax()),
+            "a date or region is missing, or a number is impossible. Drop the row.",
+        )
     grid = lay_out(frame.region.astype(str).to_numpy(object), dates, [cases, deaths], blame)
-    facts = pd.DataFrame({"people": people, "code": frame.code.to_numpy()}).groupby(grid.rows).last()
+    facts = (
+        pd.DataFrame({"people": people, "code": frame.code.to_numpy()}).groupby(grid.rows).last()
+    )
     regions = [
         Region(name, size if size > 0 else None, code if isinstance(code, str) else None)
         for name, size, code in zip(grid.names, facts.people, facts.code, strict=True)

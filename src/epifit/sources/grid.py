@@ -68,7 +68,9 @@ def lay_out(
     matrices = []
     for column in columns:
         groups = pd.Series(column).groupby(cells)
-        merged = groups.sum(min_count=1) if duplicates == "sum" else groups.agg(duplicates or "last")
+        merged = (
+            groups.sum(min_count=1) if duplicates == "sum" else groups.agg(duplicates or "last")
+        )
         matrix = np.full(len(regions) * len(calendar), np.nan)
         matrix[merged.index] = merged.to_numpy()
         clash = ~np.isnan(column) & (matrix[cells] != column)

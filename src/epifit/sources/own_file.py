@@ -52,7 +52,9 @@ def _choose(table: Table, role: str, names: list[str]) -> int | None:
     return column
 
 
-def _choose_measure(table: Table, role: str, names: dict[Kind | None, list[str]]) -> _Measure | None:
+def _choose_measure(
+    table: Table, role: str, names: dict[Kind | None, list[str]]
+) -> _Measure | None:
     wanted = table.options.counts
     order = sorted(names, key=lambda kind: kind != wanted) if wanted else list(names)
     column = _choose(table, role, [name for kind in order for name in names[kind]])

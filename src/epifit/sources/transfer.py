@@ -95,7 +95,9 @@ class Transfers:
                 self._save(response, to)
             except requests.RequestException:
                 raise _Passing("the download stalled or was cut short") from None
-            return {name: response.headers[name] for name in _VALIDATORS if name in response.headers}
+            return {
+                name: response.headers[name] for name in _VALIDATORS if name in response.headers
+            }
 
     def _save(self, response: requests.Response, to: Path) -> None:
         length = response.headers.get("Content-Length", "")

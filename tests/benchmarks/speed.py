@@ -1,0 +1,239 @@
+"""Speed beside plain lmfit and EpiEstim: python -m tests.benchmarks.speed [PART...]
+
+The parts are fit, cori, counties, scaling and overheads. REPEATS sets how often the long ones run.
+"""
+
+# ruff: noqa: B023  (each lambda is timed before its loop moves on)
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from epifit.fitting.describe import fit_region
+from epifit.fitting.optimiser import optimise
+from epifit.fitting.problem import Problem
+from epifit.fitting.starts import choose_starts
+from epifit.models.library import FITTED
+from epifit.series import rt
+from epifit.series.prepare import prepare_series
+from epifit.settings.analysis import Analysis
+from tests import real
+from tests.benchmarks import plain
+from tests.project import COMMAND, STUDIES
+from tests.simulated import as_counts, observe
+
+REPEATS = int(os.environ.get("REPEATS", 3))
+STATES = ["Georgia", "California", "Illinois", "Massachusetts", "New York", "Ohio", "Texas"]
+
+
+def timed(work, repeats=REPEATS):
+    """Return the median seconds, and the last result."""
+    seconds = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - began)
+    return float(np.median(seconds)), result
+
+
+def report(measure, value, target, met):
+    print(f"{measure}: {value} (target: {target}; {'met' if met else 'MISSED'})", flush=True)
+
+
+@cache
+def compare_fits(solver):
+    """epifit tries all its starts. The plain fit gets only the best of them, which favours it."""
+    counts, analysis, rows = (
+        real.real_counts("jhu-states", STATES, "2020-06-18"),
+        Analysis(source="nyt"),
+        [],
+    )
+    for row, name in enumerate(STATES):
+        problem = Problem(FITTED["seir-hill"], prepare_series(counts, row, analysis), analysis)
+        start = choose_starts(problem)[0]
+        whole, _ = timed(lambda: optimise(problem), 9)
+        ours, optimum = timed(lambda: optimise(problem, start[None]), 9)
+        theirs, logs = timed(lambda: plain.fit(problem, start, solver))
+        losses = plain.loss(problem, optimum.logs) / plain.loss(problem, logs)
+        rows.append([name, 1e3 * ours, 1e3 * whole, 1e3 * theirs, theirs / ours, losses])
+    return pd.DataFrame(
+        rows,
+        columns=["state", "same start, ms", "all starts, ms", "plain, ms", "times", "loss ratio"],
+    )
+
+
+def fit():
+    for solver, target in (("solve_ivp", 100), ("odeint", 15)):
+        table = compare_fits(solver)
+        print(table.round(5).to_string(index=False))
+        times, worst = table.times.median(), table["loss ratio"].max()
+        report(f"seir-hill against {solver}", f"{times:.0f} times faster", target, times >= target)
+        report("  highest ratio of losses", f"{worst:.6f}", "no worse, to 1e-5", worst <= 1 + 1e-5)
+
+
+EPIESTIM = """
+suppressMessages(library(EpiEstim))
+regions <- lapply(strsplit(readLines(file("stdin")), ","), as.numeric)
+config <- make_config(list(mean_si = 4.8, std_si = 2.3))
+began <- Sys.time()
+last <- sapply(regions, function(cases) tail(suppressWarnings(suppressMessages(
+  estimate_R(cases, method = "parametric_si", config = config)))$R$`Mean(R)`, 1))
+cat(as.numeric(Sys.time() - began, units = "secs"), last)
+"""
+
+
+def cori():
+    if (
+        not shutil.which("Rscript")
+        or subprocess.run(["Rscript", "-e", "library(EpiEstim)"], capture_output=True).returncode
+    ):
+        print("cori: skipped, because R with EpiEstim is absent")
+        return
+    # EpiEstim refuses negative counts, so both get them cut off.
+    regions = [np.trim_zeros(np.maximum(row, 0), "f") for row in real.real_counts("nyt").cases[:-1]]
+    text = "".join(",".join(map(str, row)) + "\n" for row in regions)
+    runs = [
+        subprocess.run(
+            ["Rscript", "-e", EPIESTIM], input=text, capture_output=True, text=True, check=True
+        )
+        for _ in range(REPEATS)
+    ]
+    answers = np.array([run.stdout.split() for run in runs], float)
+    theirs = np.median(answers[:, 0])
+    ours, estimates = timed(
+        lambda: [((e := rt.cori(row, 4.8, 2.3)).mean, e.interval()) for row in regions], 9
+    )
+    gap = np.nanmax(np.abs([mean[-1] for mean, _ in estimates] / answers[0, 1:] - 1))
+    value = f"{theirs / ours:.0f} times faster, {ours:.3f} s against {theirs:.1f} s; last values within {gap:.0e}"
+    report(f"cori on {len(regions)} regions", value, 100, theirs / ours >= 100)
+
+
+def run_study(config, cores, mirror=real.MIRROR, repeats=REPEATS):
+    """Return the median seconds from an empty folder, the largest job's MB, and the fits made."""
+    seconds, peak = [], 0
+    for _ in range(repeats):
+        with TemporaryDirectory() as folder:
+            began = time.perf_counter()
+            command = [*COMMAND, "run", config, "--cores", str(cores)]
+            environment = os.environ | {"EPIFIT_MIRROR": str(mirror)}
+            process = subprocess.Popen(
+                command, cwd=folder, env=environment, stdout=subprocess.DEVNULL
+            )
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds.append(time.perf_counter() - began)
+            assert status == 0
+            peak = max(peak, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+            summaries = [pd.read_csv(path) for path in Path(folder).glob("results/*/summary.csv")]
+    return (
+        float(np.median(seconds)),
+        peak,
+        sum(int((table.warnings != "not_fitted").sum()) for table in summaries),
+    )
+
+
+def counties():
+    (two, peak, fits), (one, _, _) = (
+        run_study(STUDIES / "counties.yaml", cores) for cores in (2, 1)
+    )
+    share = two / fits / (compare_fits("odeint")["plain, ms"].median() / 1e3)
+    value = f"{fits:,} fits in {two:.0f} s, {1e3 * two / fits:.1f} ms each, {share:.2f} of an odeint fit"
+    report("All counties on two cores", value, "0.25, about 180 s", share <= 0.25 and two <= 200)
+    report(
+        "Two cores against one",
+        f"{one / two:.2f} times faster, against {one:.0f} s",
+        1.7,
+        one / two >= 1.7,
+    )
+    report("Largest job", f"{peak:.0f} MB", "1,000", peak < 1000)
+
+
+def simulate_waves(regions, days):
+    rng, t = np.random.default_rng(1), np.arange(days)
+    levels = [
+        10 ** rng.uniform(0.5, 2.5) * np.exp(1.5 * np.sin(2 * np.pi * (t / 150 + rng.random())))
+        for _ in range(regions)
+    ]
+    return as_counts(
+        [observe(mean, rng) for mean in levels], [observe(mean / 80, rng) for mean in levels]
+    )
+
+
+def write_mirror(folder, counts):
+    """Write simulated counties in JHU's format."""
+    (folder / "jhu").mkdir()
+    labels = pd.DataFrame(
+        {
+            "Admin2": [r.name for r in counts.regions],
+            "Province_State": "Nowhere",
+            "Population": 10**6,
+        }
+    )
+    days = [f"{day.month}/{day.day}/{day:%y}" for day in pd.DatetimeIndex(counts.dates)]
+    for name, values in (("confirmed", counts.cases), ("deaths", counts.deaths)):
+        table = labels.join(pd.DataFrame(values.cumsum(axis=1).astype(int), columns=days))
+        table.to_csv(folder / f"jhu/time_series_covid19_{name}_US.csv", index_label="UID")
+    lookup = labels.assign(Country_Region="US", iso2="US", FIPS="")
+    lookup.to_csv(folder / "jhu/UID_ISO_FIPS_LookUp_Table.csv", index_label="UID")
+    analysis = {"source": "jhu-counties", "regions": [f"{r.name}, Nowhere" for r in counts.regions]}
+    analysis |= {"models": ["seir-waves"], "forecast_weeks": 0, "plots": 0}
+    (folder / "study.yaml").write_text(yaml.safe_dump({"analyses": {"simulated": analysis}}))
+
+
+def scaling():
+    analysis = Analysis(source="csv", forecast_weeks=0)
+    for model in ("sir", "seir", "seir-hill", "seir-waves"):
+        short, long = (
+            timed(
+                lambda: [fit_region(counts, row, [FITTED[model]], analysis, 1) for row in range(20)]
+            )[0]
+            for counts in (simulate_waves(20, 114), simulate_waves(20, 1143))
+        )
+        report(
+            f"{model}, ten times the days",
+            f"{long / short:.1f} times the time",
+            12,
+            long / short <= 12,
+        )
+    measured = {}
+    for size in ((334, 114), (334, 1143), (3342, 1143)):
+        with TemporaryDirectory() as name:
+            write_mirror(Path(name), simulate_waves(*size))
+            measured[size] = seconds, peak, fits = run_study(Path(name, "study.yaml"), 2, name)
+        report(
+            f"Workflow, {fits:,} regions by {size[1]:,} days",
+            f"{seconds:.0f} s, largest job {peak:.0f} MB",
+            "1,000 MB",
+            peak < 1000,
+        )
+    small, long, whole = (seconds for seconds, _, _ in measured.values())
+    for what, times in (("days", long / small), ("regions", whole / long)):
+        report(f"Workflow, ten times the {what}", f"{times:.1f} times the time", 12, times <= 12)
+
+
+def overheads():
+    with TemporaryDirectory() as folder:
+
+        def run(*arguments):
+            subprocess.run(
+                [*COMMAND, *arguments], cwd=folder, check=True, stdout=subprocess.DEVNULL
+            )
+
+        example = STUDIES / "example.yaml"
+        print(f"The example: {timed(lambda: run('run', example), 1)[0]:.0f} s")
+        print(f"A rerun with nothing to do: {timed(lambda: run('run', example), 5)[0]:.2f} s")
+        print(f"epifit --help: {timed(lambda: run('--help'), 5)[0]:.2f} s")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (fit, cori, counties, scaling, overheads)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

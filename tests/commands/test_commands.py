@@ -1,0 +1,67 @@
+import subprocess
+import sys
+
+import pytest
+
+from tests.project import ROOT, SIMULATED, epifit
+from tests.simulated import as_frame, noisy_wave
+
+
+@pytest.fixture
+def town(tmp_path):
+    as_frame(noisy_wave()[1])[["date", "new_cases"]].to_csv(tmp_path / "town.csv", index=False)
+    return tmp_path
+
+
+def test_fit_prints_the_estimates_and_leaves_nothing(town):
+    said = epifit(town, "fit", "town.csv", "--population", 1e6, "--model", "seir", "--model", "sis")
+    best = next(line for line in said.splitlines() if "(best)" in line).split()
+    assert best[0] == "seir" and float(best[2]) == pytest.approx(2, abs=0.02)
+    assert [path.name for path in town.iterdir()] == ["town.csv"]
+
+
+def test_fit_without_a_population_gives_rt_and_says_what_is_missing(town):
+    said = epifit(town, "fit", "town.csv")
+    assert "by Cori's method" in said and "no population" in said
+
+
+def test_fit_takes_the_settings_of_a_file_of_people_ill(tmp_path):
+    flags = "--population 763 --counts active --model sir --parameter infectious_days=free"
+    said = epifit(tmp_path, "fit", ROOT / "data/example/boarding-school.csv", *flags.split())
+    assert "sir (best)" in said and "1978-01-27" in said
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("fit none.csv", "Cannot open none.csv"),
+        ("fit town.csv --model seer", "--model: unknown model 'seer'. Did you mean 'seir'"),
+        ("fit town.csv --population -5", "--population"),
+        ("run", "epifit init"),
+        ("run --cores 0", "--cores"),
+        ("regions nty", "Did you mean 'nyt'"),
+    ],
+)
+def test_a_mistake_ends_with_a_message(town, arguments, message):
+    assert message in epifit(town, *arguments.split(), status=1)
+
+
+def test_regions_lists_populations_and_dates(tmp_path):
+    said = epifit(tmp_path, "regions", "nyt", "birch", EPIFIT_MIRROR=str(SIMULATED))
+    assert said.splitlines()[-1].split() == ["Birchmark", "400,000", "2021-01-03", "2021-06-05"]
+
+
+def test_init_overwrites_nothing(tmp_path):
+    (tmp_path / "config.yaml").write_text("mine")
+    assert "overwrites nothing" in epifit(tmp_path, "init", ".", status=1)
+    assert (tmp_path / "config.yaml").read_text() == "mine"
+
+
+def test_help_and_planning_import_nothing_heavy():
+    code = "import sys, epifit.cli, epifit.commands.run; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "typer" in loaded and not {"numpy", "pandas", "numba", "snakemake", "requests"} & set(
+        loaded
+    )

@@ -1,0 +1,225 @@
+"""The workflow as a user runs it, from an empty folder."""
+
+import hashlib
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+import yaml
+
+from tests.project import COMMAND, ROOT, SIMULATED, epifit, rewritten, stamps
+from tests.simulated import as_frame, noisy_wave
+
+STATES = "/nyt/us-states.csv"
+BARE = {"models": [], "plots": 0}
+TOWN = {"source": "csv", "file": "town.csv", **BARE}
+
+
+def write_study(folder, analyses, **keys):
+    (folder / "config.yaml").write_text(
+        yaml.safe_dump({"analyses": analyses, "download": {"retries": 0}} | keys)
+    )
+    if not (folder / "town.csv").exists():
+        as_frame(*noisy_wave()[1:]).to_csv(folder / "town.csv", index=False)
+    return folder / "results"
+
+
+def test_a_study_runs_from_a_server_and_reruns_only_what_changed(tmp_path, server):
+    states = {
+        "source": "nyt",
+        "regions": ["Birchmark", "Alderland"],
+        "models": ["seir"],
+        "plots": 0,
+        "forecast_weeks": 0,
+    }
+    results = write_study(tmp_path, {"states": states, "town": TOWN}, mirror=server.url)
+    said = epifit(tmp_path, "run")
+    assert (
+        "town.csv: detected UTF-8 text with commas" in said and "results/states/report.html" in said
+    )
+
+    row = pd.read_csv(results / "states/summary.csv").iloc[0]
+    assert row.region == "Birchmark" and row.R0_lower < 1.9 < row.R0_upper < row.R0_lower + 0.1
+    notes = pd.read_csv(results / "states/data_notes.csv")
+    assert {("2021-03-17", "backlog"), ("2021-04-20", "correction")} <= set(
+        zip(notes.date, notes.kind, strict=True)
+    )
+    provenance = json.loads((results / "states/provenance.json").read_text())
+    assert provenance["inputs"][0]["address"] == server.url + STATES
+    assert provenance["inputs"][0]["sha256"] == hashlib.sha256(server.files[STATES]).hexdigest()
+    assert provenance["configuration"]["smoothing_days"] == 7 and provenance["versions"]["lmfit"]
+    assert (results / "logs/states/fit-0.log").read_text().endswith("done\n")
+
+    before = stamps(results)
+    (tmp_path / "town.csv").touch()
+    assert "no change" in epifit(tmp_path, "run", "--refresh")
+    assert "Nothing to be done" in epifit(tmp_path, "run", "--", "--dry-run")
+    assert not rewritten(results, before)
+
+    write_study(tmp_path, {"states": states | {"loss": "squares"}, "town": TOWN}, mirror=server.url)
+    epifit(tmp_path, "run")
+    changed = rewritten(results, before)
+    assert "states/summary.csv" in changed
+    assert not changed & {"states/series.csv", "town/series.csv", "town/report.html"}
+
+    before = stamps(results)
+    server.files[STATES] += b"2021-06-06,Birchmark,91,999999,9999\n"
+    assert "nyt: 1 day added, 0 past values revised" in epifit(tmp_path, "run", "--refresh")
+    assert {name.split("/")[0] for name in rewritten(results, before)} == {"states", "index.html"}
+    assert pd.read_csv(results / "states/series.csv").date.max() == "2021-06-06"
+
+    before = stamps(results)
+    server.faults[STATES] = [lambda handler: handler.answer(500)]
+    assert "results that use it are old" in epifit(tmp_path, "run", "--refresh", status=1)
+    assert stamps(results) == before
+
+
+def test_an_edited_file_a_changed_date_and_a_lost_table_are_made_good(tmp_path):
+    results = write_study(tmp_path, {"town": TOWN})
+    epifit(tmp_path, "run")
+    table = pd.read_csv(tmp_path / "town.csv")
+    table.loc[50, "new_cases"] += 1
+    table.to_csv(tmp_path / "town.csv", index=False)
+    assert "0 days added, 1 past value revised" in epifit(tmp_path, "run")
+    assert pd.read_csv(results / "town/series.csv").new_cases.sum() == table.new_cases.sum()
+    write_study(tmp_path, {"town": TOWN | {"end": "2020-05-01"}})
+    (results / "town/summary.csv").unlink()
+    epifit(tmp_path, "run")
+    assert pd.read_csv(results / "town/series.csv").date.max() == "2020-05-01"
+    assert (results / "town/summary.csv").exists()
+
+
+def test_upgraded_code_reruns_its_own_stage(tmp_path):
+    site = tmp_path / "site"
+    shutil.copytree(ROOT / "src/epifit", site / "epifit")
+    shutil.copytree(ROOT / "workflow", site / "epifit/bundled/workflow")
+    shutil.copy(ROOT / "Snakefile", site / "epifit/bundled")
+    results = write_study(tmp_path, {"town": TOWN})
+    epifit(tmp_path, "run", PYTHONPATH=str(site))
+    before = stamps(results)
+    with (site / "epifit/fitting/loss.py").open("a") as file:
+        file.write("# upgraded\n")
+    epifit(tmp_path, "run", PYTHONPATH=str(site))
+    changed = rewritten(results, before)
+    assert "town/summary.csv" in changed and "town/series.csv" not in changed
+
+
+def test_a_dead_source_stops_only_its_own_analyses(tmp_path, server):
+    results = write_study(
+        tmp_path, {"flu": {"source": "flusight"}, "town": TOWN}, mirror=server.url
+    )
+    said = epifit(tmp_path, "run", status=1)
+    assert "'flusight'" in said and "make example" in said and "Not run: flu" in said
+    assert (results / "town/report.html").exists() and not (results / "flu").exists()
+
+
+def test_an_unknown_region_stops_the_run_before_any_job(tmp_path):
+    results = write_study(
+        tmp_path,
+        {"a": {"source": "nyt", "regions": ["Birchmrk"]}, "town": TOWN},
+        mirror=str(SIMULATED),
+    )
+    said = epifit(tmp_path, "run", status=1)
+    assert "config.yaml, line" in said and "Did you mean 'Birchmark'" in said
+    assert not stamps(results)
+
+
+def test_a_job_that_fails_says_why(tmp_path):
+    scenario = {"model": "exponential", "parameters": {"alpha": 3, "A": 1}}
+    results = write_study(tmp_path, {"town": TOWN}, scenarios={"boom": scenario})
+    assert "boom: the run blows up" in epifit(tmp_path, "run", status=1)
+    assert (results / "town/report.html").exists()
+
+
+def test_plain_snakemake_downloads_runs_and_then_rests(tmp_path, server):
+    results = write_study(
+        tmp_path, {"states": {"source": "nyt", "regions": ["Birchmark"], **BARE}}, mirror=server.url
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "--cores",
+        "all",
+        "--snakefile",
+        ROOT / "Snakefile",
+    ]
+    logs = [
+        subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+        for _ in range(2)
+    ]
+    assert len(pd.read_csv(results / "states/growth.csv")) > 140
+    assert "Nothing to be done" in logs[1]
+
+
+def kill_when(folder, ready, *arguments):
+    process = subprocess.Popen(
+        [*COMMAND, "run", *arguments], cwd=folder, start_new_session=True, stdout=subprocess.DEVNULL
+    )
+    while not ready():
+        assert process.poll() is None
+        time.sleep(0.02)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+
+
+def test_a_run_killed_in_a_download_loses_nothing(tmp_path, server):
+    results = write_study(tmp_path, {"states": {"source": "nyt", **BARE}}, mirror=server.url)
+    epifit(tmp_path, "run")
+    before = stamps(results)
+    server.faults[STATES] = [lambda handler: handler.stall()]
+    kill_when(tmp_path, server.stalling.is_set, "--refresh")
+    assert (tmp_path / "data/raw/nyt/us-states.csv").read_bytes() == server.files[STATES]
+    assert "no change" in epifit(tmp_path, "run", "--refresh")
+    assert stamps(results) == before
+
+
+def test_shards_and_a_killed_run_change_no_result(tmp_path):
+    analysis = {
+        "source": "nyt",
+        "regions": ["Alderland", "Birchmark"],
+        "models": ["seir-waves"],
+        "plots": 0,
+    }
+    results = write_study(
+        tmp_path,
+        {"one": analysis | {"shards": 1}, "two": analysis | {"shards": 2}},
+        mirror=str(SIMULATED),
+    )
+    log = results / "logs/snakemake.log"
+
+    def finished():
+        text = log.read_text() if log.exists() else ""
+        return "(Rule: fit)" in text
+
+    kill_when(tmp_path, finished, "--cores", "1")
+    done = {
+        path: path.stat().st_mtime_ns
+        for path in results.glob("logs/*/fit-*.log")
+        if path.read_text().endswith("done\n")
+    }
+    epifit(tmp_path, "run", "--cores", "2")
+    assert done and all(path.stat().st_mtime_ns == stamp for path, stamp in done.items())
+    tables = sorted((results / "one").glob("*.csv"))
+    assert len(tables) == 16
+    for table in tables:
+        assert table.read_bytes() == (results / "two" / table.name).read_bytes()
+
+
+@pytest.mark.real
+def test_the_published_study_runs_on_the_real_files(tmp_path):
+    from tests.real import MIRROR
+
+    study = yaml.safe_load((ROOT / "workflow/studies/published.yaml").read_text())["analyses"]
+    results = write_study(
+        tmp_path, {"hill": study["marreddi-hill"] | {"forecast_weeks": 0}}, mirror=str(MIRROR)
+    )
+    epifit(tmp_path, "run")
+    assert pd.read_csv(results / "hill/summary.csv").R0[0] == pytest.approx(5.95, rel=0.01)
+    assert len(list((results / "hill/plots").glob("georgia.*.png"))) == 5

@@ -1,0 +1,96 @@
+import csv
+
+import pytest
+from matplotlib import font_manager
+
+from epifit.files import slugs
+from epifit.report import style, wording
+from epifit.tables import read_table
+from tests.browser import open_page
+from tests.project import epifit
+from tests.simulated import as_frame, noisy_wave
+
+pytestmark = pytest.mark.xdist_group("report")
+
+NAMES = [
+    "<script>alert(1)</script>",
+    "../../up",
+    "=1+1",
+    "@home; +x",
+    "St. $John$",
+    "St John",
+    "東京都",
+]
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    frame = as_frame([noisy_wave(n, 110, 1.3 + 0.2 * n)[1] for n in range(len(NAMES))])
+    frame.region = frame.region.map({f"Simulated {n}": name for n, name in enumerate(NAMES)})
+    frame.to_csv(folder / "odd.csv", index=False)
+    epifit(folder, "fit", "odd.csv", "--model", "seir", "--out", "out")
+    assert {path.name for path in folder.iterdir()} == {"odd.csv", "out"}
+    return folder / "out"
+
+
+def test_names_are_inert_in_a_spreadsheet_and_whole_for_us(out):
+    for path in out.glob("*.csv"):
+        with path.open(newline="") as file:
+            for row in csv.DictReader(file):
+                assert not row.get("region", row.get("location")).startswith(("=", "+", "-", "@"))
+    assert set(read_table(out / "summary.csv").region) == set(NAMES)
+
+
+def test_each_region_has_plots_of_its_own(out):
+    assert len(list((out / "plots").iterdir())) == 6 * len(NAMES)
+    assert (
+        len({slug.casefold() for slug in slugs([*NAMES, "st john", "大阪府"]).values()})
+        == len(NAMES) + 2
+    )
+
+
+def test_the_report_sorts_searches_and_keeps_names_as_text(out):
+    with open_page(out / "report.html") as page:
+
+        def column(number):
+            return page.locator(
+                f"#region-table tbody tr:visible td:nth-child({number})"
+            ).all_inner_texts()
+
+        assert sorted(column(1)) == sorted(NAMES)
+        assert page.inner_text("h1").startswith("東京都: cases are shrinking")
+        assert page.locator(".multiples figure").count() == len(NAMES)
+        totals = sorted(column(2), key=lambda text: int(text.replace(",", "")))
+        for expected in (totals, totals[::-1]):
+            page.click("#region-table th:nth-child(2) button")
+            assert column(2) == expected
+        page.fill("#search", "JOHN")
+        assert sorted(column(1)) == ["St John", "St. $John$"]
+        page.click("#region-table >> text=St John")
+        assert page.locator("details[open]").count() == 2
+
+
+def test_the_report_fits_a_phone(out):
+    with open_page(out / "report.html", 375) as page:
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+@pytest.mark.parametrize(("extension", "mark"), [("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_other_formats_and_japanese_glyphs(tmp_path, extension, mark):
+    figure, _ = style.new_figure("東京都", "note")
+    style.save(figure, tmp_path / "plot", extension)
+    assert (tmp_path / f"plot.{extension}").read_bytes().startswith(mark)
+    fonts = [
+        font_manager.get_font(font_manager.findfont(name))
+        for name in figure.texts[0].get_fontfamily()
+    ]
+    assert all(any(font.get_char_index(ord(letter)) for font in fonts) for letter in "東京都")
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(123_456, "123,000"), (0.012345, "0.0123"), (100, "100"), (0, "0"), (1e-7, "1.00e-07")],
+)
+def test_numbers_are_rounded_to_three_digits(value, text):
+    assert wording.number(value) == text

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from epifit import EpifitError
+from epifit.models.library import FITTED
+from epifit.scenarios.from_fit import continue_region
+from epifit.settings.analysis import Analysis
+from epifit.settings.scenario import Scenario
+from epifit.tables import to_frame
+from tests.simulated import START, as_counts, noisy_wave, outbreak
+
+
+def rerun(model, r, days, intervention):
+    _, cases, deaths = noisy_wave(r=r, days=days + 1, size=200)
+    scenario = Scenario.parse(
+        {"from_fit": {"analysis": "a"}, "days": 28, "interventions": [intervention]}
+    )
+    analysis = Analysis(source="csv", start=str(START))
+    outputs = continue_region("s", scenario, FITTED[model], as_counts(cases, deaths), analysis, 1)
+    return to_frame(
+        "scenarios", [rows for table, rows in outputs if table == "scenarios"]
+    ).set_index("variant")
+
+
+def averted(r, changed, days, target):
+    return float(
+        np.sum(
+            getattr(outbreak("seir", r), target)[:days]
+            - getattr(outbreak("seir", changed), target)[:days]
+        )
+    )
+
+
+@pytest.mark.parametrize("model", ["seir", "seir-waves"])
+def test_a_cut_averts_what_it_does_in_the_true_epidemic(model):
+    table = rerun(model, 2.0, 70, {"day": -7, "scale": {"transmission": 0.7}})
+    assert table.cases_averted["as fitted"] == 0
+    for target in ("cases", "deaths"):
+        truth = averted(2.0, lambda t: 2.0 if t < 63 else 1.4, 99, target)
+        row = table.loc["scenario"]
+        assert row[f"{target}_averted_lower"] < truth < row[f"{target}_averted_upper"]
+        assert row[f"{target}_averted"] == pytest.approx(truth, rel=0.25)
+
+
+def test_acting_two_weeks_earlier():
+    def course(turn):
+        return lambda t: np.interp(t, [turn, turn + 14], [2.2, 0.7])
+
+    row = rerun("seir-waves", course(50), 100, {"date": str(START + 49), "advance_days": 14}).loc[
+        "scenario"
+    ]
+    assert row.cases_averted == pytest.approx(
+        averted(course(50), course(36), 129, "cases"), rel=0.1
+    )
+
+
+@pytest.mark.parametrize(
+    ("intervention", "message"),
+    [
+        ({"day": -20, "advance_days": 14}, "never moves"),
+        ({"date": "2019-01-01", "scale": {"R0": 0.5}}, "outside 2020-03-01"),
+        ({"day": 0, "set": {"R0": 1}}, "brings its own values"),
+    ],
+)
+def test_mistakes_are_named(intervention, message):
+    with pytest.raises(EpifitError, match=message):
+        rerun("seir", 2.0, 70, intervention)

@@ -1,0 +1,19 @@
+import ast
+
+from tests.project import ROOT
+
+LAYERS = (
+    "errors files arrays table_names tables settings sources series models fitting forecasting "
+    "scenarios report pipeline commands api cli __init__ __main__"
+)
+
+
+def test_imports_point_one_way():
+    order, package = LAYERS.split(), ROOT / "src/epifit"
+    for path in package.rglob("*.py"):
+        own = order.index(path.relative_to(package).parts[0].removesuffix(".py"))
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("epifit."):
+                assert order.index(node.module.split(".")[1]) <= own, (
+                    f"{path} imports {node.module}"
+                )
