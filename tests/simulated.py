@@ -21,6 +21,7 @@ class Outbreak:
     deaths: np.ndarray
     infectious: np.ndarray
     r: np.ndarray  # effective
+    first_exposed: float = 0.0
 
     @property
     def peak_day(self):
@@ -53,7 +54,8 @@ def outbreak(model, r, population=1e6, days=400, seed_cases=20.0, cfr=0.02):
     cases, ended = np.diff(y[3], prepend=0), np.diff(y[4], prepend=0)
     deaths = cfr * (ended if model == "sird" else _later(ended))
     effective = np.array([r_at(t) for t in time]) * y[0] / population
-    return Outbreak(population, np.maximum(cases, 0), np.maximum(deaths, 0), y[2], effective)
+    cases, deaths = np.maximum([cases, deaths], 0)
+    return Outbreak(population, cases, deaths, y[2], effective, exposed)
 
 
 def _later(flow):

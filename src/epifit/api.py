@@ -20,7 +20,7 @@ from epifit.pipeline.study import check_models, check_source
 from epifit.scenarios import simulate as running
 from epifit.scenarios.plan import choose_model
 from epifit.series.describe import describe_region
-from epifit.settings.analysis import Analysis
+from epifit.settings.analysis import Analysis, FileFormat
 from epifit.settings.scenario import CustomModel, Scenario
 from epifit.sources.counts import Counts
 from epifit.sources.fetch import describe_source, fetch_counts
@@ -44,10 +44,10 @@ def read(
     return to_tidy(chosen, analysis.source)
 
 
-def smooth(counts: pd.DataFrame, *, table: str = "series", **keys: Any) -> pd.DataFrame:
+def smooth(frame: pd.DataFrame, *, table: str = "series", **keys: Any) -> pd.DataFrame:
     """Return the reported, repaired and smoothed series, or another table of that stage."""
     _check_table(table, [*SERIES_TABLES, "data_notes"])
-    held, analysis, _ = _open(counts, keys)
+    held, analysis, _ = _open(frame, keys)
     held = held.until(analysis.end)
     outputs = [o for row in range(len(held.regions)) for o in describe_region(held, row, analysis)]
     for name, rows in outputs:
@@ -56,22 +56,20 @@ def smooth(counts: pd.DataFrame, *, table: str = "series", **keys: Any) -> pd.Da
     return _collect(table, outputs)
 
 
-def estimate_growth(counts: pd.DataFrame, *, table: str = "growth", **keys: Any) -> pd.DataFrame:
+def estimate_growth(frame: pd.DataFrame, *, table: str = "growth", **keys: Any) -> pd.DataFrame:
     """Return growth ratios and doubling times, or with table="growth_summary" their means."""
-    return smooth(counts, table=table, **keys)
+    return smooth(frame, table=table, **keys)
 
 
-def estimate_rt(counts: pd.DataFrame, **keys: Any) -> pd.DataFrame:
+def estimate_rt(frame: pd.DataFrame, **keys: Any) -> pd.DataFrame:
     """Return Rt by Cori's method and by the weekly ratio."""
-    return smooth(counts, table="rt", **keys)
+    return smooth(frame, table="rt", **keys)
 
 
-def fit(
-    counts: pd.DataFrame, *, table: str = "summary", seed: int = 1, **keys: Any
-) -> pd.DataFrame:
+def fit(frame: pd.DataFrame, *, table: str = "summary", seed: int = 1, **keys: Any) -> pd.DataFrame:
     """Return a row a region and model, or another table of the fits, such as "parameters"."""
     _check_table(table, FIT_TABLES)
-    held, analysis, models = _open(counts, keys)
+    held, analysis, models = _open(frame, keys)
     held = held.until(analysis.end)
     rows = range(len(held.regions))
     return _collect(
@@ -80,14 +78,14 @@ def fit(
 
 
 def forecast(
-    counts: pd.DataFrame, *, table: str = "forecast", seed: int = 1, **keys: Any
+    frame: pd.DataFrame, *, table: str = "forecast", seed: int = 1, **keys: Any
 ) -> pd.DataFrame:
     """Return the quantiles of the coming weeks, or the table "outlook" or "hubverse"."""
-    return _forecast("forecast", counts, table, seed, keys)
+    return _forecast("forecast", frame, table, seed, keys)
 
 
 def backtest(
-    counts: pd.DataFrame,
+    frame: pd.DataFrame,
     first: Any,
     last: Any,
     *,
@@ -97,7 +95,7 @@ def backtest(
 ) -> pd.DataFrame:
     """Forecast from each Saturday from `first` to `last`, and return the scores."""
     return _forecast(
-        "backtest", counts, table, seed, keys | {"backtest": {"from": first, "to": last}}
+        "backtest", frame, table, seed, keys | {"backtest": {"from": first, "to": last}}
     )
 
 
@@ -113,10 +111,10 @@ def simulate(*, table: str = "trajectory", seed: int = 1, **keys: Any) -> pd.Dat
 
 
 def _forecast(
-    stage: str, counts: pd.DataFrame, table: str, seed: int, keys: dict[str, Any]
+    stage: str, frame: pd.DataFrame, table: str, seed: int, keys: dict[str, Any]
 ) -> pd.DataFrame:
     _check_table(table, FORECAST_TABLES[stage])
-    held, analysis, models = _open(counts, keys)
+    held, analysis, models = _open(frame, keys)
     origins = list_origins(held, analysis, stage == "backtest")
     if not len(origins):
         raise EpifitError(
@@ -141,6 +139,9 @@ def _take_custom(keys: dict[str, Any]) -> dict[str, CustomModel]:
 
 def _open(frame: pd.DataFrame, keys: dict[str, Any]) -> tuple[Counts, Analysis, list[Model]]:
     counts, source = from_frame(frame)
+    for key in ("file", "mirror", *FileFormat.model_fields):
+        if key in keys and (key, keys[key]) != ("counts", counts.kind):
+            raise EpifitError(f"`{key}` says how to read a file. Give it to epifit.read.")
     known = fittable(_take_custom(keys))
     analysis = Analysis.parse({"source": source} | keys)
     check_models(analysis, known)

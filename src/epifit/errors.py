@@ -24,7 +24,7 @@ def suggest(name: str, valid: Iterable[str]) -> str:
 
 
 def explain(error: Exception) -> str:
-    """Return why one region failed. A fault of epifit's own also leaves its traceback in the log."""
+    """Return why one region failed. A fault of epifit's own leaves its traceback in the log."""
     if isinstance(error, EpifitError):
         return str(error)
     logging.getLogger("epifit").error("unexpected failure", exc_info=error)

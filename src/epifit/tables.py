@@ -38,11 +38,13 @@ COLUMNS = {
         "sensitivity": "region model incubation_days infectious_days R0",
         "forecast": _FORECAST,
         "backtest": _FORECAST,
-        "outlook": "region model target origin_date last_week median lower upper probability_higher",
+        "outlook": "region model target origin_date last_week median lower upper "
+        "probability_higher",
         "hubverse": "reference_date target horizon location target_end_date output_type "
         "output_type_id value",
         "scores": "model target horizon n wis relative_wis mae coverage_50 coverage_95",
-        "scores_by_origin": "model target origin_date n wis relative_wis mae coverage_50 coverage_95",
+        "scores_by_origin": "model target origin_date n wis relative_wis mae coverage_50 "
+        "coverage_95",
         "trajectory": "scenario variant day date compartment value lower upper",
         "scenarios": "scenario variant peak_day peak_infectious final_removed R0 peak_date cases "
         "deaths cases_averted cases_averted_lower cases_averted_upper deaths_averted "
@@ -51,9 +53,9 @@ COLUMNS = {
     }.items()
 }
 _TEXT = {
-    "region", "model", "target", "kind", "detail", "code", "counts", "weekday", "method", "parameter",
-    "peak_status", "warnings", "compartment", "scenario", "variant", "location", "output_type",
-    "parameter_1", "parameter_2",
+    "region", "model", "target", "kind", "detail", "code", "counts", "weekday", "method",
+    "parameter", "peak_status", "warnings", "compartment", "scenario", "variant", "location",
+    "output_type", "parameter_1", "parameter_2",
 }  # fmt: skip
 _DATES = {"date", "start", "end", "peak_lower", "peak_upper"}
 # A spreadsheet would run a cell that begins like this, so it gets an apostrophe in front.

@@ -13,7 +13,7 @@ from tests.real import real_counts
 
 
 def follow(source, regions=None):
-    """Return each region's summary, with the median gap between its curve and the smoothed cases."""
+    """Return each region's summary, with its curve's median gap from the smoothed cases."""
     counts, analysis, rows = real_counts(source, regions), Analysis(source=source), []
     for row in range(len(counts.regions)):
         fits, outputs = fit_region(counts, row, [WAVES], analysis, 1)
@@ -39,7 +39,8 @@ if __name__ == "__main__":
         for column in ("gap_smoothed", "gap_value"):
             close = (large[column] <= 0.15).sum()
             print(
-                f"  {column}: {close} of {len(large)} within 15%, median {large[column].median():.1%}"
+                f"  {column}: {close} of {len(large)} within 15%, "
+                f"median {large[column].median():.1%}"
             )
         print("  warnings:", dict(Counter(";".join(table.warnings).split(";"))))
         print("  not fitted:", dict(Counter(table.detail[table.warnings == "not_fitted"].str[:40])))

@@ -113,7 +113,8 @@ def cori():
         lambda: [((e := rt.cori(row, 4.8, 2.3)).mean, e.interval()) for row in regions], 9
     )
     gap = np.nanmax(np.abs([mean[-1] for mean, _ in estimates] / answers[0, 1:] - 1))
-    value = f"{theirs / ours:.0f} times faster, {ours:.3f} s against {theirs:.1f} s; last values within {gap:.0e}"
+    value = f"{theirs / ours:.0f} times faster, {ours:.3f} s against {theirs:.1f} s"
+    value += f"; last values within {gap:.0e}"
     report(f"cori on {len(regions)} regions", value, 100, theirs / ours >= 100)
 
 
@@ -145,7 +146,8 @@ def counties():
         run_study(STUDIES / "counties.yaml", cores) for cores in (2, 1)
     )
     share = two / fits / (compare_fits("odeint")["plain, ms"].median() / 1e3)
-    value = f"{fits:,} fits in {two:.0f} s, {1e3 * two / fits:.1f} ms each, {share:.2f} of an odeint fit"
+    value = f"{fits:,} fits in {two:.0f} s, {1e3 * two / fits:.1f} ms each"
+    value += f", {share:.2f} of an odeint fit"
     report("All counties on two cores", value, "0.25, about 180 s", share <= 0.25 and two <= 200)
     report(
         "Two cores against one",

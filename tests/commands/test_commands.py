@@ -48,7 +48,7 @@ def test_a_mistake_ends_with_a_message(town, arguments, message):
 
 def test_regions_lists_populations_and_dates(tmp_path):
     said = epifit(tmp_path, "regions", "nyt", "birch", EPIFIT_MIRROR=str(SIMULATED))
-    assert said.splitlines()[-1].split() == ["Birchmark", "400,000", "2021-01-03", "2021-06-05"]
+    assert said.splitlines()[-1].split() == ["Birchmark", "400,000", "2021-01-04", "2021-06-05"]
 
 
 def test_init_overwrites_nothing(tmp_path):

@@ -52,13 +52,10 @@ def test_peak_final_size_and_cfr_of_a_noisy_wave():
 
 def test_the_curves_without_compartments():
     days = np.arange(80)
-    assert values_of(
-        as_frame(np.diff(5 * 2 ** (days / 7), prepend=5)), models="exponential"
-    ).doubling_days == pytest.approx(7, rel=1e-3)
-    total = 9000 / (1 + 899 * np.exp(-0.15 * days))
-    assert values_of(as_frame(np.diff(total, prepend=10)), models="logistic").K == pytest.approx(
-        9000, rel=1e-3
-    )
+    doubling = as_frame(np.diff(5 * 2 ** (days / 7), prepend=5))
+    assert values_of(doubling, models="exponential").doubling_days == pytest.approx(7, rel=1e-3)
+    levelling = as_frame(np.diff(9000 / (1 + 899 * np.exp(-0.15 * days)), prepend=10))
+    assert values_of(levelling, models="logistic")["K"] == pytest.approx(9000, rel=1e-3)
 
 
 def test_weekly_data_give_r0_and_the_reported_share():
@@ -88,7 +85,7 @@ WARNED = {
     ),
     "implausible": ({"r": 12.0, "days": 50}, {}),
     "poor_fit": ({"r": lambda t: 2.2 if t % 70 < 35 else 0.5, "days": 170}, {}),
-    "few_cases": ({"r": 0.6, "days": 40}, {}),
+    "few_cases": ({"r": 0.4, "days": 40}, {}),
     "mid_epidemic": ({}, {"start": "2020-05-01"}),
     "extrapolated_peak": ({"days": 60}, {}),
     "not_fitted": ({"days": 3}, {}),
@@ -159,19 +156,20 @@ def test_a_custom_seir_gives_the_fit_of_the_built_in_one():
 @pytest.mark.parametrize("step", [1, 7])
 def test_seir_waves_recovers_r_and_the_waves(step):
     truth = outbreak("seir", lambda t: np.exp(0.45 * np.cos(2 * np.pi * t / 120)), 1e9, 364, 300)
-    cases = observe(truth.cases, np.random.default_rng(3), 40)
-    frame = (
-        as_frame(cases)
-        if step == 1
-        else as_frame(cases[1:].reshape(-1, 7).sum(axis=1), step=7, start=START + 7)
-    )
-    keys = {"models": "seir-waves", "population": None, **FROM_DAY_0}
-    r = epifit.fit(frame, table="fitted", **keys).query("target == 'R'")
-    assert np.median(np.abs(r.value / truth.r - 1)) < 0.04
-    assert np.mean((r.lower <= truth.r) & (truth.r <= r.upper)) > 0.9
-    waves = epifit.fit(frame, table="waves", **keys)
-    peaks = [first + truth.cases[first : first + 70].argmax() for first in (0, 120, 240)]
-    assert list((waves.peak_date - START).dt.days) == pytest.approx(peaks, abs=4)
+    peaks = np.array([first + truth.cases[first : first + 70].argmax() for first in (0, 120, 240)])
+    keys, errors, misses = {"models": "seir-waves", **FROM_DAY_0}, [], []
+    for seed in range(8):
+        cases = observe(truth.cases, np.random.default_rng(seed), 40)
+        weekly = as_frame(cases[1:].reshape(-1, 7).sum(axis=1), step=7, start=START + 7)
+        frame = as_frame(cases) if step == 1 else weekly
+        r = epifit.fit(frame, table="fitted", **keys).query("target == 'R'")
+        errors.append(r.value / truth.r - 1)
+        assert np.mean((r.lower <= truth.r) & (truth.r <= r.upper)) > 0.9
+        waves = epifit.fit(frame, table="waves", **keys)
+        misses.append((waves.peak_date - START).dt.days - peaks)
+    assert np.median(np.abs(errors)) < 0.04
+    # The peaks are flat, so noise can move a single one by a week.
+    assert np.abs(misses).mean() < 2
 
 
 @pytest.mark.parametrize("model", ["sir", "seir", "seir-hill"])

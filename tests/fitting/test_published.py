@@ -12,7 +12,7 @@ STUDY, _ = load_study(STUDIES / "published.yaml")
 
 def fit(name):
     analysis = STUDY.analyses[name]
-    keys = analysis.model_dump(exclude_defaults=True, by_alias=True)
+    keys = analysis.model_dump(exclude_defaults=True, by_alias=True, exclude={"file"})
     frame = (
         epifit.read(analysis.file, counts="active")
         if analysis.file

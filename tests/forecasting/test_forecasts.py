@@ -139,11 +139,11 @@ def test_the_chance_of_a_higher_week():
         0.158, abs=0.005
     )
     assert probability_above(np.zeros(23), 0) == pytest.approx(0.01)
-    outlook = epifit.forecast(FRAME, table="outlook", models="seir-waves", end="2020-06-30")
-    rising, _, falling = outlook.query(
-        "model == 'ensemble' and target == 'cases'"
-    ).probability_higher
-    assert rising > 0.7 and falling < 0.3
+    cases = "model == 'ensemble' and target == 'cases'"
+    outlook = epifit.forecast(FRAME, table="outlook", models="seir-waves", end="2020-04-20")
+    assert (outlook.query(cases).probability_higher > 0.7).all()
+    outlook = epifit.forecast(FRAME, table="outlook", models="seir-waves", regions="Simulated 1")
+    assert (outlook.query(cases).probability_higher < 0.3).all()
 
 
 @pytest.mark.real

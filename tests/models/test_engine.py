@@ -27,7 +27,8 @@ def integrate(name, days, options=None, **given):
 @pytest.mark.parametrize("name", ["sir", "seir", "seir-hill", "sird", "sis", "sir-delay"])
 def test_the_kernel_agrees_with_scipy(name):
     r = (lambda t: 2.5 / (1 + (t / 40) ** 3)) if name == "seir-hill" else 2.5
-    truth, ours = outbreak(name, r, days=150), integrate(name, 150, {"tolerance": 1e-10}, R0=2.5)
+    truth = outbreak(name, r, days=150)
+    ours = integrate(name, 150, {"tolerance": 1e-10}, R0=2.5, initial_exposed=truth.first_exposed)
     tolerance = 1e-4 if name == "sir-delay" else 1e-7  # there the reference is of second order
     assert ours.total(["I"])[:, 0] == pytest.approx(truth.infectious, rel=tolerance, abs=1e-6)
     assert ours.cases[:, 0] == pytest.approx(truth.cases, rel=tolerance, abs=1e-5)

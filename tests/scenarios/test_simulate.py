@@ -199,7 +199,7 @@ def custom(*flows, **parameters):
             {"model": "groups", "groups": GROUPS | {"names": [str(n) for n in range(31)]}},
             "at most 30",
         ),
-        ({"model": "sri"}, "Did you mean 'sir'"),
+        ({"model": "sri"}, "'sir'?"),
         ({"method": "rk4", "step": 1e-5}, "1,000,000 steps"),
         ({"sweep": {"R0": list(range(30)), "gamma": list(range(30))}}, "900 variants"),
         ({"parameters": {"R0": 2, "beta": 1}}, "one way"),

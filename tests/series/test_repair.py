@@ -76,5 +76,7 @@ def test_known_traps_are_repaired_and_noted(source, name, date, kind):
 @pytest.mark.parametrize("name", ["New York", "California", "Florida", "United States"])
 def test_omicron_comes_through(name):
     wave = epifit.smooth(real_frame("nyt", [name])).set_index("date").loc["2021-12-15":"2022-02-15"]
-    assert wave.smooth_cases.max() == pytest.approx(wave.new_cases.rolling(7).mean().max(), rel=0.1)
+    # A week that opens after silent days holds their cases too.
+    whole_weeks = wave.new_cases.rolling(7).mean()[wave.new_cases.shift(7) > 0]
+    assert wave.smooth_cases.max() == pytest.approx(whole_weeks.max(), rel=0.1)
     assert wave.repaired_cases.sum() == pytest.approx(wave.new_cases.sum(), rel=0.03)

@@ -23,7 +23,8 @@ def test_the_shipped_studies_are_valid(path):
     [
         (
             "smoothing_day: 3",
-            "line 4, analyses.a.smoothing_day: unknown key 'smoothing_day'. Did you mean 'smoothing_days'",
+            "line 4, analyses.a.smoothing_day: unknown key 'smoothing_day'. "
+            "Did you mean 'smoothing_days'",
         ),
         (
             "models: [seir-hil]",
@@ -55,7 +56,8 @@ def test_a_name_cannot_leave_or_take_over_the_results(tmp_path, name):
 
 
 def test_yaml_guesses_nothing_and_files_lie_beside_it(tmp_path):
-    text = "analyses: {2020: {source: csv, file: a.csv, regions: [06037, NO], parameters: {cfr: 1e-6}}}"
+    keys = "source: csv, file: a.csv, regions: [06037, NO], parameters: {cfr: 1e-6}"
+    text = f"analyses: {{2020: {{{keys}}}}}"
     analysis = load(tmp_path, text).analyses["2020"]
     assert (analysis.regions, analysis.parameters["cfr"].value) == (["06037", "NO"], 1e-6)
     assert analysis.file == str(tmp_path / "a.csv")

@@ -28,9 +28,7 @@ def fit_file(flags: dict[str, Any]) -> int:
         plan = Plan(study, folders={_NAME: out} if out else {})
         for problem in prepare_inputs(plan, False, say).problems:
             complain(problem.partition("\nNot run")[0])
-            say(
-                "Here a key is a flag: `counts: new` is --counts new, `columns` is --column cases=NAME."
-            )
+            say("Here a key is a flag, as in --counts new, --date-order or --column cases=NAME.")
             return 1
         run_directly(plan, _NAME)
         results = Results(plan.folder(_NAME))

@@ -16,15 +16,12 @@ def write_study(folder: Path) -> None:
         if path.exists():
             raise EpifitError(f"{path} exists, and init overwrites nothing. Choose another folder.")
     source = BUNDLE / "data/example"
-    for path in source.rglob(
-        "*"
-    ):  # file by file, so that a read-only install gives writable copies
+    # File by file, so that a read-only install gives writable copies.
+    for path in source.rglob("*"):
         if path.is_file() and path.suffix in (".csv", ".txt", ".md"):
             (data / path.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, data / path.relative_to(source))
     text = (BUNDLE / "workflow/studies/example.yaml").read_text(encoding="utf-8")
-    text = re.sub(r"(?m)^results_dir: \S+", "results_dir: results", text).replace(
-        "../../data/", "data/"
-    )
-    config.write_text(text, encoding="utf-8")
+    text = re.sub(r"(?m)^results_dir: \S+", "results_dir: results", text)
+    config.write_text(text.replace("../../data/", "data/"), encoding="utf-8")
     say(f"Wrote {config} and the example data. Next: cd {shlex.quote(str(folder))} && epifit run")

@@ -91,11 +91,11 @@ def _show_results(plan: Plan, problems: list[str]) -> None:
             continue
         if headline["rows"]:
             more = headline["regions"] - len(headline["rows"])
-            title = f"{name}{f' (and {more:,} more regions)' * bool(more)}: {plan.folder(name) / 'report.html'}"
+            title = f"{name} (and {more:,} more regions)" if more else name
             show_table(
                 ["Region", "R now", "Best model", "R at start", "Peak", "Warnings"],
                 headline["rows"],
-                title,
+                f"{title}: {plan.folder(name) / 'report.html'}",
             )
         else:
             problems.append(

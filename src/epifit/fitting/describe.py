@@ -141,7 +141,7 @@ def _describe(result: _Result, best: bool) -> Iterator[Output]:
             "highest_R": wave.highest_r,
         }  # fmt: skip
     if varied := _vary_periods(result.fit.model, estimate):
-        yield "sensitivity", key | varied
+        yield "sensitivity", {**key, **varied}
 
 
 def _summarise(result: _Result) -> dict[str, Any]:

@@ -52,7 +52,7 @@ class Yardstick:
         return float(loss.total_losses(loss.LOSSES["counts"], self.data, weights, model)[0])
 
     def criteria(self, deviances: list[float], complexities: list[float]) -> list[float]:
-        """Return each model's quasi-BIC, with the dispersion left by the model that fits closest."""
+        """Return each model's quasi-BIC, with the dispersion left by the closest fit."""
         blocks = len(self.data)
         left = [
             d / (blocks - k) for d, k in zip(deviances, complexities, strict=True) if blocks > k + 1

@@ -22,7 +22,7 @@ class Fatality:
 
 
 def fit_fatality(deaths: Weeks, outcomes: Array) -> Fatality:
-    """`outcomes` holds, by week and day, the people whose illness has ended one way or the other."""
+    """`outcomes` holds, by week and day, the people whose illness has ended, in death or not."""
     exposure = (deaths.mask * outcomes).sum(axis=1)
     links = len(exposure)
     overall = (deaths.totals.sum() + 0.5) / (exposure.sum() + 0.5 / _TYPICAL_CFR)

@@ -8,6 +8,8 @@ from epifit.fitting.uncertainty import Z
 from epifit.series.prepare import Series
 
 _LEAST_FALL = 0.01  # a curve that levels off has no peak
+_CUTS = np.linspace(0, Z, 12)  # in standard deviations
+_MIDNIGHTS = (np.arange(16) + 0.5) / 16  # days from the cut to the next midnight
 
 
 def locate_peaks(curves: Array) -> tuple[Array, Array]:
@@ -31,20 +33,19 @@ def locate_peaks(curves: Array) -> tuple[Array, Array]:
 def round_bound(day: float, bound: float) -> float:
     """Return the whole day at which to end a 95% interval around `day`.
 
-    Plain rounding widens an interval of a day or two far beyond 95%, so this takes the edge
-    between two dates whose tail is nearest to 2.5%.
+    Plain rounding widens an interval of a day or two far beyond 95%. This takes the first
+    midnight past a cut, which is placed so that the tail beyond is 2.5% on average.
     """
-    reach = abs(bound - day)
-    if not reach > 0:
+    sd, side = abs(bound - day) / Z, np.sign(bound - day)
+    if not 0 < sd < np.inf:
         return bound
-    side = np.sign(bound - day)
-    days = np.round(bound) - side * np.array([0, 1])
-    tails = ndtr(-Z * (side * (days - day) + 0.5) / reach)
-    return float(days[np.argmin(np.abs(tails - 0.025))])
+    tails = ndtr(-_CUTS[:, None] - _MIDNIGHTS / sd).mean(axis=1)
+    cut = sd * np.interp(-0.025, -tails, _CUTS)
+    return float(side * np.ceil(side * day + cut - 0.5))
 
 
 def observed_peak(series: Series) -> np.datetime64 | None:
-    """Return the middle of the days with the highest mean, which is where a curve's peak belongs."""
+    """Return the middle of the days with the highest mean, where a curve's peak belongs."""
     smooth = series.smooth()[series.window]
     if not (smooth > 0).any():
         return None

@@ -116,7 +116,7 @@ class WeeklyR:
 
     @property
     def recent_step_sd(self) -> float:
-        """The sd of a coming step: that of Student's t, or of the latest steps if they are larger."""
+        """The sd of a coming step: that of Student's t, or of the latest steps if larger."""
         usual = self.smoothing.step_sd * np.sqrt(_TAILS / (_TAILS - 2))
         return float(max(usual, np.sqrt(np.mean(_steps(self.states)[-8:] ** 2))))
 

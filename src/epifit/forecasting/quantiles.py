@@ -54,6 +54,6 @@ def forecast_fit(fit: "Fit", weeks: int, rng: np.random.Generator) -> dict[str, 
 
 
 def probability_above(quantiles: Array, value: float) -> float:
-    """Return the chance of a count above `value`, which the outer quantiles keep within 1 to 99%."""
+    """Return the chance of a count above `value`: 1% to 99%, as the outer quantiles are."""
     # Counts are whole, so "above" begins half a count higher.
     return float(1 - np.interp(np.round(value) + 0.5, quantiles, LEVELS))

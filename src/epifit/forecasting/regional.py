@@ -1,4 +1,4 @@
-"""The part of forecasting that each region does alone. A live forecast is a backtest of one origin."""
+"""The forecasting that each region does alone. A live forecast is a backtest of one origin."""
 
 from collections.abc import Sequence
 from contextlib import suppress

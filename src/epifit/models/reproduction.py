@@ -10,7 +10,7 @@ from epifit.models.table import EARLIER_CASES, Model
 
 
 def reproduction_number(model: Model, values: Values, states: Array) -> Array:
-    """Return the next-generation matrix's largest eigenvalue, for states (time, compartment, set)."""
+    """Return the next-generation matrix's largest eigenvalue, by time and set."""
     times, _, sets = states.shape
     if not model.infections:
         return np.full((times, sets), np.nan)
@@ -37,8 +37,8 @@ def reproduction_number(model: Model, values: Values, states: Array) -> Array:
         zero = np.zeros((times, sets))
         return sum((contacts * stay[:, by, to] for to, by, contacts in arriving), zero)
     infecting = np.zeros((times, sets, len(place), len(place)))
-    for target, by, contacts in arriving:
-        infecting[:, :, target, by] += contacts
+    for to, by, contacts in arriving:
+        infecting[:, :, to, by] += contacts
     return np.abs(np.linalg.eigvals(np.nan_to_num(infecting @ stay))).max(axis=-1)
 
 

@@ -92,7 +92,7 @@ def _describe_forecast(
             "No forecast: it needs new cases, not people ill." if region.counts == "active" else ""
         )
     fan = cases.pivot(index="horizon", columns="quantile", values="value")
-    first, last = (say.between(*fan.iloc[n][[0.5, 0.025, 0.975]], say.count) for n in (0, -1))
+    first, last = say.weekly_forecast(fan.iloc[0]), say.weekly_forecast(fan.iloc[-1])
     chance = outlook[outlook.target == "cases"].probability_higher.iloc[0]
     later = f", and {last} in week {fan.index[-1]}" if len(fan) > 1 else ""
     return (
@@ -115,8 +115,8 @@ def _describe_trust(
     if record is not None and len(record):
         row = record.iloc[0]
         parts += [
-            f"In this backtest the forecast's error was {say.ratio(row.relative_wis)} times that of "
-            f"a flat guess, and its 95% intervals held {say.percent(row.coverage_95)} of outcomes."
+            f"In this backtest the forecast's error was {say.ratio(row.relative_wis)} times that "
+            f"of a flat guess, and its 95% ranges held {say.percent(row.coverage_95)} of outcomes."
         ]
     elif forecasts:
         parts += [

@@ -168,11 +168,9 @@ def _describe_region(
 ) -> dict[str, Any]:
     found = {caption: pictures.get(f"{stem}.{kind}.png") for kind, caption in _CAPTIONS.items()}
     forecast = _ensemble(results, "forecast", row.region)
-    fan = forecast.pivot(index=["target_end_date", "target"], columns="quantile", values="value")
-    weeks: dict[Any, dict[str, str]] = {}
-    for (end, target), values in fan.iterrows():  # type: ignore[misc]
-        text = wording.between(values[0.5], values[0.025], values[0.975], wording.count)
-        weeks.setdefault(end, {})[target] = text
+    weeks: dict[Any, dict[Any, str]] = {}
+    for (end, target), fan in forecast.groupby(["target_end_date", "target"]):
+        weeks.setdefault(end, {})[target] = wording.weekly_forecast(fan.set_index("quantile").value)
     varied = results.of("sensitivity", row.region)
     varied = varied[varied.model == row.model].R0
     return {

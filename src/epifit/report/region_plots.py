@@ -99,7 +99,7 @@ def _draw_counts(region: _Region) -> Figure:
     figure, panels = region.figure(f"reported {region.credit.noun}", len(region.targets))
     series, half = region.rows("series"), pd.Timedelta(days=region.counts.step / 2)
     edges = [*(series.date - half), series.date.iloc[-1] + half]
-    legend = {}
+    legend: dict[object, Any] = {}
     for axes, target in zip(panels, region.targets, strict=True):
         scale, unit = region.per_date(target)
         reported, smooth = series[f"new_{target}"], scale * series[f"smooth_{target}"]

@@ -43,8 +43,8 @@ def _choose_panels(
     unit = "Share of the population" if scenario.population == 1 else "People"
     kind = paths.compartment
     if scenario.from_fit:
-        shown = [name for name in ("new cases", "new deaths") if (kind == name).any()]
-        return [(f"{name.capitalize()} a day", paths[kind == name], "variant") for name in shown]
+        flows = [name for name in ("new cases", "new deaths") if (kind == name).any()]
+        return [(f"{name.capitalize()} a day", paths[kind == name], "variant") for name in flows]
     if variants > 1:
         shown = _ILL if (kind == _ILL).any() else kind.iloc[0]
         label = "Infectious" if shown == _ILL else shown

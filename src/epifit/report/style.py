@@ -17,14 +17,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
+RED, PURPLE, SKY = "#D55E00", "#CC79A7", "#56B4E9"
 INK, GREY, PALE = "#222222", "#6b6b6b", "#d4d4d4"
 _COLOURS = [BLUE, RED, GREEN, ORANGE, PURPLE, SKY]
 _DASHES = ["-", "--", ":", "-."]
@@ -51,6 +45,9 @@ def _set_up() -> None:
             "lines.linewidth": 1.6,
             "legend.frameon": False,
             "legend.fontsize": 8.5,
+            "legend.borderaxespad": 0.2,
+            "legend.handlelength": 1.6,
+            "legend.columnspacing": 1.2,
             "svg.hashsalt": "epifit",
         }
     )
@@ -106,11 +103,10 @@ def use_counts(axes: Axes, label: str, top: float, log: bool = False) -> None:
 def add_legend(axes: Axes, handles: Sequence[Any] | None = None) -> None:
     """Above the axes, where it covers no data."""
     handles = handles or axes.get_legend_handles_labels()[0]
-    labels = [shorten(handle.get_label(), 48) for handle in handles]
+    labels = [shorten(str(handle.get_label()), 48) for handle in handles]
     if labels:
         columns = max(1, min(len(labels), 96 // (max(map(len, labels)) + 7)))
-        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
-        axes.legend(handles, labels, ncols=columns, handlelength=1.6, columnspacing=1.2, **place)
+        axes.legend(handles, labels, ncols=columns, loc="lower left", bbox_to_anchor=(0, 1))
 
 
 def save(figure: Figure, stem: Path, extension: str) -> None:

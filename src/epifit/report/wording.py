@@ -47,6 +47,10 @@ def between(value: Any, lower: Any, upper: Any, write: Any = ratio) -> str:
     return f"{write(value)} ({write(lower)} to {write(upper)})" if known else str(write(value))
 
 
+def weekly_forecast(quantiles: Any) -> str:
+    return between(quantiles[0.5], quantiles[0.025], quantiles[0.975], count)
+
+
 def codes(warnings: Any) -> list[str]:
     return [code for code in warnings.split(";") if code] if isinstance(warnings, str) else []
 
@@ -62,10 +66,6 @@ def trend(region: Any) -> str:
         return "unknown"
     if not 7 * region.latest_daily >= _FEWEST_WEEKLY:
         return "too few to tell"
-    return (
-        "growing"
-        if region.rt_lower > 1
-        else "shrinking"
-        if region.rt_upper < 1
-        else "no clear trend"
-    )
+    if region.rt_lower > 1:
+        return "growing"
+    return "shrinking" if region.rt_upper < 1 else "no clear trend"

@@ -1,7 +1,7 @@
 """Turn a scenario's keys into its runs. Every mistake shows here, before any job."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -22,7 +22,7 @@ class Choice:
     """A variant at one point of the sweep."""
 
     name: str
-    layers: list[Mapping[str, float]]  # of parameters; later ones win
+    layers: Sequence[Mapping[str, float]]  # of parameters; later ones win
     initial: Mapping[str, float]
     interventions: list[Intervention]
     swept: Mapping[str, float]

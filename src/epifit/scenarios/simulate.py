@@ -102,7 +102,7 @@ def _find_warnings(trajectory: Trajectory, per_day: int, row: dict[str, Any]) ->
         all(flow.source and flow.target for flow in model.flows)
         and np.ptp(totals) > 1e-6 * totals[0]
     ):
-        yield "a flow takes people from an empty compartment; make its rate a multiple of its source"
+        yield "a flow takes from an empty compartment; make its rate a multiple of its source"
     if model.infectious and row["peak_day"] is None:
         yield "no peak: the infectious have not begun to fall by the last day"
 

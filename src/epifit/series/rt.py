@@ -56,7 +56,7 @@ def cori(daily: Array, mean: float, sd: float) -> CoriEstimate:
     # Unknown days still infected others, so there they take their neighbours' level.
     filled = np.maximum(np.interp(days, days[known], daily[known]), 0)
     pressure = np.convolve(filled, serial_weights(mean, sd))[: len(daily)]
-    cases = trailing_sum(np.where(daily >= 0, daily, np.nan), 7)
+    cases = trailing_sum(np.maximum(daily, 0), 7)
     exposure = trailing_sum(pressure, 7)
     # With next to nobody infectious, the answer would be the prior's.
     informed = (days >= max(7, mean)) & (exposure >= 1)

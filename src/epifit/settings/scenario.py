@@ -36,7 +36,7 @@ class Groups(Section):
     infectious: list[NonNegativeFloat]
     interaction: list[list[NonNegativeFloat]]
     movement: list[list[NonNegativeFloat]] | None = None
-    moving: list[Literal["S", "I", "R"]] = ["S", "I", "R"]
+    moving: tuple[Literal["S", "I", "R"], ...] = ("S", "I", "R")
     fatality: list[NonNegativeFloat] | None = None
 
     @model_validator(mode="after")
@@ -69,7 +69,7 @@ def _check_square(key: str, matrix: list[list[float]], size: int, unit: str) -> 
 
 
 class Intervention(Section):
-    day: int | None = Field(None, ge=0)
+    day: int | None = Field(None, ge=-MAX_DAYS, le=MAX_DAYS)
     date: Date | None = None
     days: int | None = Field(None, ge=1)
     set: dict[str, NonNegativeFloat] = Field(default_factory=dict)

@@ -27,9 +27,9 @@ CASES: dict[Kind | None, list[str]] = {
         "total_confirmed", "cumulative_confirmed", "cumulative", "累計陽性者数", "累計感染者数",
     ],
     None: [
-        "cases", "confirmed", "confirmed_cases", "positive", "positives", "admissions", "infections",
-        "case_count", "count", "counts", "value", "n", "fälle", "faelle", "cas", "casos", "casi",
-        "陽性者数", "感染者数",
+        "cases", "confirmed", "confirmed_cases", "positive", "positives", "admissions",
+        "infections", "case_count", "count", "counts", "value", "n", "fälle", "faelle", "cas",
+        "casos", "casi", "陽性者数", "感染者数",
     ],
     "active": ["active", "active_cases", "in_bed", "currently_ill", "prevalence"],
 }  # fmt: skip

@@ -5,15 +5,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epifit.arrays import Array
 from epifit.errors import EpifitError
 from epifit.sources.counts import Counts
 from epifit.sources.grid import lay_out
 from epifit.sources.regions import Region
 
+_DEFAULTS: dict[str, Any] = {
+    "region": "all",
+    "new_deaths": np.nan,
+    "population": np.nan,
+    "code": None,
+    "published_as": "new",
+    "source": "csv",
+}
+
 
 def to_tidy(counts: Counts, source: str) -> pd.DataFrame:
-    def each_date(key: str, kind: type) -> Any:
-        values = np.array([getattr(region, key) for region in counts.regions], kind)
+    def each_date(key: str, kind: type) -> Array:
+        values: Array = np.array([getattr(region, key) for region in counts.regions], kind)
         return np.repeat(values, len(counts.dates))
 
     return pd.DataFrame(
@@ -41,9 +51,7 @@ def from_frame(frame: pd.DataFrame) -> tuple[Counts, str]:
             "The counts must be a DataFrame with rows, and the columns date and new_cases. "
             "epifit.read makes one from a file."
         )
-    usual = {"region": "all", "new_deaths": np.nan, "population": np.nan, "code": None}
-    usual |= {"published_as": "new", "source": "csv"}
-    frame = frame.assign(**{key: value for key, value in usual.items() if key not in frame})
+    frame = frame.assign(**{key: value for key, value in _DEFAULTS.items() if key not in frame})
     try:
         dates = (
             pd.to_datetime(frame.date, format="ISO8601")
@@ -60,17 +68,12 @@ def from_frame(frame: pd.DataFrame) -> tuple[Counts, str]:
     def blame(row: int, message: str) -> EpifitError:
         return EpifitError(f"Row {frame.index[row]}: {message}")
 
-    if (
-        bad := np.isnat(dates)
-        | np.isinf(cases)
-        | np.isinf(deaths)
-        | (people <= 0)
-        | frame.region.isna().to_numpy()
-    ).any():
-        raise blame(
-            int(bad.argmax()),
-            "a date or region is missing, or a number is impossible. Drop the row.",
-        )
+    for bad, problem in (
+        (np.isnat(dates) | frame.region.isna().to_numpy(), "the date or the region is missing"),
+        (np.isinf(cases) | np.isinf(deaths) | (people <= 0), "a count or population is impossible"),
+    ):
+        if bad.any():
+            raise blame(int(bad.argmax()), f"{problem}. Correct the row, or drop it.")
     grid = lay_out(frame.region.astype(str).to_numpy(object), dates, [cases, deaths], blame)
     facts = (
         pd.DataFrame({"people": people, "code": frame.code.to_numpy()}).groupby(grid.rows).last()

@@ -206,11 +206,13 @@ def _detect_kind(values: Array) -> Kind | None:
     """Totals hardly ever fall, while their steps do. Counts that rise smoothly could be either."""
     rows = [row[~np.isnan(row)] for row in values]
     steps = np.concatenate([np.diff(row) for row in rows])
-    changes = np.count_nonzero(steps)
+    changes = int(np.count_nonzero(steps))
     falls = np.sum(steps < 0) / max(changes, 1)
-    if falls >= 0.25 and changes >= 4:
+    # A weekday pattern may fall only once a week, but then it gives back much of its rise.
+    deep = np.sum(steps < 0) >= 3 and -steps[steps < 0].sum() >= steps[steps > 0].sum() / 2
+    if (falls >= 0.25 and changes >= 4) or (falls >= 0.12 and deep):
         return "new"
     slowing = np.sum(np.concatenate([np.diff(row, 2) for row in rows]) < 0) / max(changes, 1)
-    if falls <= 0.05 and changes >= 14 and slowing >= 0.2:
+    if falls <= 0.05 and changes >= 14 and slowing >= 0.12:
         return "cumulative"
     return None

@@ -154,7 +154,8 @@ class Table:
         codes, texts = pd.factorize(cells)
         day_first, month_first = zip(*map(read_date, texts), strict=True)
         readings = {"day-first": day_first, "month-first": month_first}
-        order = self.options.date_order or min(readings, key=lambda key: readings[key].count(None))
+        likelier = min(readings, key=lambda key: readings[key].count(None))
+        order = self.options.date_order or likelier
 
         def refuse(code: int, problem: str) -> EpifitError:
             return self.error(lines[int(np.argmax(codes == code))], f"{texts[code]!r} {problem}")
