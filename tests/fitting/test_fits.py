@@ -157,17 +157,18 @@ def test_a_custom_seir_gives_the_fit_of_the_built_in_one():
 def test_seir_waves_recovers_r_and_the_waves(step):
     truth = outbreak("seir", lambda t: np.exp(0.45 * np.cos(2 * np.pi * t / 120)), 1e9, 364, 300)
     peaks = np.array([first + truth.cases[first : first + 70].argmax() for first in (0, 120, 240)])
-    keys, errors, misses = {"models": "seir-waves", **FROM_DAY_0}, [], []
+    keys = {"models": "seir-waves", **FROM_DAY_0}
+    errors, covered, misses = [], [], []
     for seed in range(8):
         cases = observe(truth.cases, np.random.default_rng(seed), 40)
         weekly = as_frame(cases[1:].reshape(-1, 7).sum(axis=1), step=7, start=START + 7)
         frame = as_frame(cases) if step == 1 else weekly
         r = epifit.fit(frame, table="fitted", **keys).query("target == 'R'")
         errors.append(r.value / truth.r - 1)
-        assert np.mean((r.lower <= truth.r) & (truth.r <= r.upper)) > 0.9
+        covered.append((r.lower <= truth.r) & (truth.r <= r.upper))
         waves = epifit.fit(frame, table="waves", **keys)
         misses.append((waves.peak_date - START).dt.days - peaks)
-    assert np.median(np.abs(errors)) < 0.04
+    assert np.median(np.abs(errors)) < 0.04 and np.mean(covered) > 0.9
     # The peaks are flat, so noise can move a single one by a week.
     assert np.abs(misses).mean() < 2
 

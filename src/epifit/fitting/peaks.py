@@ -25,6 +25,7 @@ def locate_peaks(curves: Array) -> tuple[Array, Array]:
     bend = np.minimum(before - 2 * at + after, -1e-300)
     shift = np.clip(before - after, bend, -bend) / (2 * bend)
     day = np.where(top == 0, 0.0, top + shift)
+    height = np.where(top == inner, at + (after - before) * shift / 4, height)
     later = np.where(np.arange(len(curves))[:, None] >= top, curves, np.inf).min(axis=0)
     turned = later < (1 - _LEAST_FALL) * height
     return np.where(turned, day, np.nan), np.where(turned, height, np.nan)
