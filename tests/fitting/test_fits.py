@@ -173,6 +173,17 @@ def test_seir_waves_recovers_r_and_the_waves(step):
     assert np.abs(misses).mean() < 2
 
 
+def test_r0_of_seir_waves_comes_from_a_rise_or_carries_a_caveat():
+    def fit(r, first):
+        cases = outbreak("seir", r, 1e9, 130, first).cases
+        return epifit.fit(as_frame(cases), models="seir-waves", **FROM_DAY_0).iloc[0]
+
+    small = fit(lambda t: 2.0 if t < 30 or t > 70 else 0.5, 1)  # it turns near 5 cases a day
+    assert small.warnings == "" and small.R0_lower < 2 < small.R0_upper and small.R0 > 1.5
+    late = fit(lambda t: 2.0 if 30 < t < 80 else 0.5, 60)
+    assert late.R0 < 1 and late.warnings == "mid_epidemic"
+
+
 @pytest.mark.parametrize("model", ["sir", "seir", "seir-hill"])
 def test_intervals_cover_the_truth(model):
     """The quick version of the coverage study."""

@@ -87,6 +87,8 @@ def find_warnings(
         found["few_cases"] = f"{cases:,.0f} cases in the window"
     if _opens_mid_epidemic(fit.series, disease):
         found["mid_epidemic"] = f"cases were under way before {fit.series.start}"
+    elif estimate.waves and estimate.get("R0").value < 1:
+        found["mid_epidemic"] = "the first cases were dying out, and the waves came later"
     if estimate.get("peak_day").value > fit.last_day + 0.5:
         ahead = estimate.get("peak_day").value - fit.last_day
         found["extrapolated_peak"] = f"the peak lies {ahead:,.0f} days after the data"

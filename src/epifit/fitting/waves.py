@@ -28,6 +28,7 @@ from epifit.settings.analysis import Analysis
 _DRAWS = 400
 _DAMPING = 0.8  # the share of log R that each projected week keeps
 _ESTABLISHED = 5  # cases a day
+_LEAD_DAYS = 7  # by which R turns before the cases do
 _FEWEST_SUSCEPTIBLE = 0.2  # share; beyond it, reinfection must be commoner than assumed
 
 
@@ -222,10 +223,15 @@ class WavesFit:
 
 
 def _early_r(past: dict[str, Array]) -> Array:
-    """Return the mean R of the first fortnight with cases enough to show it."""
+    """Return the mean R of the first fortnight with cases enough to show it.
+
+    A small first wave has turned by then, so there the fortnight moves back onto its rise.
+    """
     cases = past["reported"][:, 0]
     first = int(np.argmax(cases >= min(_ESTABLISHED, cases.max() / 4)))
-    return np.exp(np.log(past["R"][first : first + 14]).mean(axis=0))
+    falls = np.flatnonzero(np.diff(cases[first:]) < 0)
+    stop = max(first + min(falls[0] - _LEAD_DAYS if len(falls) else 14, 14), 14)
+    return np.exp(np.log(past["R"][stop - 14 : stop]).mean(axis=0))
 
 
 def _wander(start: Array, weeks: int, kept: float, sd: float, rng: np.random.Generator) -> Array:

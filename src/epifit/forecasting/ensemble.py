@@ -15,11 +15,11 @@ from epifit.forecasting.snapshot import MODELLED_WEEKS, WEEKS
 EARLIER_ORIGINS = WEEKS - 1 + MODELLED_WEEKS
 
 # docs/forecasts.md says on which data these were tuned.
-_POWER = 0.4  # of the Box-Cox scale on which errors are symmetric
+_POWER = 0.4  # of the Box-Cox scale on which errors are measured
 _STEADY, _ROUGH = 0.08, 0.15  # the scale of errors: always, and per unit of the weeks' roughness
 _MEMORY = 0.55  # the weight of an error beside that of the next week
 _OWN_ERRORS, _POOLED_ERRORS = 7.0, 2.0  # the number of errors at which they have half weight
-_QUARTILES = np.array([0.9, 0.77])  # of cases and of deaths, in mean absolute errors
+_QUARTILES = np.array([0.94, 0.78])  # of cases and of deaths, in mean absolute errors
 _TAILS = 4  # degrees of freedom
 
 _UNTESTED = 1.7  # the mean absolute error, in units of the scale, before any error is known
@@ -68,7 +68,9 @@ def _remember(values: Array) -> Array:
 def spread_out(medians: Array, spreads: Array, population: Array) -> Array:
     """Return one region's quantiles, by origin, target, horizon and level."""
     t = stdtrit(_TAILS, LEVELS) / stdtrit(_TAILS, 0.75)
-    ratios = np.maximum(1 + _POWER * spreads[..., None] * t, 0) ** (1 / _POWER)
+    errors = spreads[..., None] * t
+    # Below the median the scale is logarithmic: the Box-Cox one would take thousands down to 0.
+    ratios = (1 + _POWER * np.maximum(errors, 0)) ** (1 / _POWER) * np.exp(np.minimum(errors, 0))
     most = np.where(np.isnan(population), np.inf, population)[:, None, None, None]
     return np.clip((medians[..., None] + 1) * ratios - 1, 0, most)
 

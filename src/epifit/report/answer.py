@@ -42,7 +42,7 @@ def list_findings(
 
 def _describe_r(region: Any, credit: Credit) -> str:
     if pd.isna(region.rt):
-        return "There is no estimate: it needs two weeks of recent counts."
+        return "There is no estimate: it needs two weeks of recent counts, and enough cases."
     method = f"the {region.model} fit" if region.counts == "active" else "Cori's method"
     text = f"{say.between(region.rt, region.rt_lower, region.rt_upper)}, by {method}."
     if region.counts != "active" and pd.notna(region.weekly_change):
@@ -120,6 +120,6 @@ def _describe_trust(
         ]
     elif forecasts:
         parts += [
-            "The forecast cannot foresee a change of course; add `backtest` to score it here."
+            "The forecast cannot foresee a change of course. A backtest would score it here."
         ]
     return " ".join(parts)
