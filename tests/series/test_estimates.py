@@ -54,11 +54,14 @@ def test_coris_interval_is_scipys():
     assert np.allclose(bounds, stats.gamma(shape).interval(0.95), rtol=1e-6)
 
 
-def test_the_wide_interval_covers_overdispersed_counts_where_coris_does_not():
-    cases = observe(np.full(2000, 800.0), np.random.default_rng(2))
-    table = epifit.estimate_rt(as_frame(cases)).query("method == 'cori'").dropna()
+@pytest.mark.parametrize("disease", ["covid-19", "influenza"])
+@pytest.mark.parametrize("step", [1, 7])
+def test_the_wide_interval_covers_overdispersed_counts_where_coris_does_not(step, disease):
+    cases = observe(np.full(14_000, 800.0), np.random.default_rng(2)).reshape(-1, step).sum(axis=1)
+    table = epifit.estimate_rt(as_frame(cases, step=step), disease=disease)
+    table = table.query("method == 'cori'").dropna()
     assert ((table.lower < 1) & (table.upper > 1)).mean() < 0.5
-    assert ((table.wide_lower < 1) & (table.wide_upper > 1)).mean() > 0.9
+    assert 0.93 < ((table.wide_lower < 1) & (table.wide_upper > 1)).mean() < 0.99
 
 
 @pytest.mark.real

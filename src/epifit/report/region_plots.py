@@ -216,7 +216,7 @@ def _draw_rt(region: _Region) -> Figure | None:
     curves = curves[curves.date <= region.rows("series").date.iloc[-1]]
     if cori.rt.isna().all() and curves.empty:
         return None
-    note = "Bands are 95% intervals. Cori's Rt dates R by the reports, so it lags the models' R(t)."
+    note = "Bands are 95% intervals. Cori's Rt lags the models' R(t)."
     figure, (axes,) = region.figure("reproduction number", note=note if len(cori) else "")
     axes.axhline(1, color=INK, linewidth=0.8)
     if cori.rt.notna().any():

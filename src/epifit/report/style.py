@@ -94,7 +94,9 @@ def use_counts(axes: Axes, label: str, top: float, log: bool = False) -> None:
     top = top if np.isfinite(top) and top > 0 else 1.0
     if log:
         # Linear below one person, or below the five decades that fit the height.
-        axes.set_yscale("symlog", linthresh=10 ** max(np.floor(np.log10(top)) - 5, 0), linscale=0.4)
+        lowest = max(np.floor(np.log10(top)) - 5, 0)
+        axes.set_yscale("symlog", linthresh=10**lowest, linscale=0.6)
+        axes.set_yticks([0, *10 ** np.arange(lowest, lowest + 7)])
         top, label = top * 1.5, f"{label}\n(log scale)"
     axes.set(ylabel=label, ylim=(0, top))
     axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.10g}"))
@@ -105,7 +107,8 @@ def add_legend(axes: Axes, handles: Sequence[Any] | None = None) -> None:
     handles = handles or axes.get_legend_handles_labels()[0]
     labels = [shorten(str(handle.get_label()), 48) for handle in handles]
     if labels:
-        columns = max(1, min(len(labels), 96 // (max(map(len, labels)) + 7)))
+        widths = [len(label) + 7 for label in labels]
+        columns = len(labels) if sum(widths) <= 100 else max(96 // max(widths), 1)
         axes.legend(handles, labels, ncols=columns, loc="lower left", bbox_to_anchor=(0, 1))
 
 

@@ -102,7 +102,8 @@ def _estimate_rt(series: Series, analysis: Analysis) -> dict[str, dict[str, Arra
     estimate = rt.CoriEstimate(shape, rate)
     scale = scatter_scale(values[series.window], series.dates[series.window], step)
     names = ("rt", "lower", "upper", "wide_lower", "wide_upper")
-    bounds = (estimate.mean, *estimate.interval(), *estimate.wide_interval(scale, step))
+    wide = estimate.wide_interval(scale, step, serial.mean)
+    bounds = (estimate.mean, *estimate.interval(), *wide)
     return {
         "cori": dict(zip(names, bounds, strict=True)),
         "weekly-ratio": {"rt": rt.weekly_ratio(daily, serial.mean)[step - 1 :: step]},

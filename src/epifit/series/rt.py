@@ -28,10 +28,12 @@ class CoriEstimate:
         lower, upper = _gamma_quantiles(self.shape)
         return lower / self.rate, upper / self.rate
 
-    def wide_interval(self, scale: float, step: int = 1) -> tuple[Array, Array]:
+    def wide_interval(self, scale: float, step: int, serial_days: float) -> tuple[Array, Array]:
         """Allow for the scatter of real counts, in the week and in the cases that caused it."""
         count = self.shape * step / 7
-        inflation = np.maximum(2 * scale * (1 + DISPERSION * count), 1)
+        # The noise of the days that are in both cancels. In weekly counts it comes in one piece.
+        apart = min(serial_days / 7, 1) ** (1 if step == 1 else 2)
+        inflation = np.maximum(2 * apart * scale * (1 + DISPERSION * count), 1)
         return CoriEstimate(self.shape / inflation, self.rate / inflation).interval()
 
 
