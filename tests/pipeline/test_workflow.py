@@ -100,7 +100,8 @@ def test_upgraded_code_reruns_its_own_stage(tmp_path):
     shutil.copytree(ROOT / "src/epifit", site / "epifit")
     shutil.copytree(ROOT / "workflow", site / "epifit/bundled/workflow")
     shutil.copy(ROOT / "Snakefile", site / "epifit/bundled")
-    results = write_study(tmp_path, {"town": TOWN})
+    town = TOWN | {"models": ["seir-waves"], "forecast_weeks": 0}
+    results = write_study(tmp_path, {"town": town})
     epifit(tmp_path, "run", PYTHONPATH=str(site))
     before = stamps(results)
     with (site / "epifit/fitting/loss.py").open("a") as file:

@@ -2,7 +2,8 @@
 # Out: parameters, summaries, fitted curves and waves, and the notes of every stage so far.
 
 
-# Done once, or each of the first jobs would compile the kernel for itself.
+# Done once, or each of the first jobs would compile the kernel for itself. Its users must not
+# mark it ancient(): when it reruns, Snakemake then skips them even if their outputs are missing.
 rule compile:
     localrule: True
     output:
@@ -20,7 +21,7 @@ rule compile:
 rule fit:
     input:
         COUNTS,
-        ancient(KERNEL),
+        KERNEL,
     output:
         temp(directory(part("fit"))),
     params:

@@ -6,7 +6,7 @@
 rule forecast:
     input:
         COUNTS,
-        ancient(KERNEL),
+        KERNEL,
     output:
         temp(directory(part("forecast"))),
     params:
@@ -36,7 +36,7 @@ rule ensemble:
 rule backtest:
     input:
         COUNTS,
-        ancient(KERNEL),
+        KERNEL,
     output:
         temp(directory(part("backtest"))),
     params:

@@ -12,7 +12,7 @@ def fitted_counts(w):
 rule scenario:
     input:
         fitted_counts,
-        ancient(KERNEL),
+        KERNEL,
     output:
         f"{SCENARIO}/summary.csv",
         f"{SCENARIO}/trajectory.csv",
