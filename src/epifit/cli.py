@@ -1,5 +1,6 @@
 """The `epifit` command. Its imports wait inside the commands, so that --help is immediate."""
 
+import io
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -102,6 +103,8 @@ def regions(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a name's letters
     arguments = sys.argv[1:]
     split = (
         arguments.index("--") if arguments[:1] == ["run"] and "--" in arguments else len(arguments)

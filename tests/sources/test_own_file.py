@@ -45,6 +45,7 @@ SAVINGS = {
     ),
     "title and empty rows": "Cases by day\nSource: health office\n\n"
     + TEXT.replace("\n", "\n,,,\n", 3),
+    "units under the header": TEXT.replace("\n", "\n,-,(people),(people)\n", 1),
     "unsorted": CLEAN.sample(frac=1, random_state=1).to_csv(index=False),
     "repeated row": TEXT + TEXT.splitlines()[3] + "\n",
     "totals": CLEAN.assign(cases=CLEAN.cases.cumsum(), deaths=CLEAN.deaths.cumsum()).to_csv(
@@ -137,6 +138,9 @@ def test_an_ambiguous_file_names_the_key_that_settles_it(read, key):
         (TEXT.partition("\n")[2], "have no names"),
         (gzip.compress(TEXT.encode())[:-9], "damaged gzip"),
         ("", "holds no table"),
+        (TEXT.replace("Zürich", "Москва").encode("cp1251"), "line 2: this is not UTF-8"),
+        (TEXT.encode().replace(b"1822", b"1822\xff"), "line 4: this is not UTF-8"),
+        (TEXT.replace("Zürich,1822", ",1822"), "line 4: column 'region' is empty"),
         ("<html><body>hello</body></html>", "web page"),
     ],
     ids=lambda value: "" if len(value) > 45 else None,

@@ -67,6 +67,7 @@ class Problem:
         self.last_day = int((series.dates[-1] - series.start).astype(int))
         self.observed = {"cases": observe(series, "cases", self.fit_to)}
         self.parameters = resolve_parameters(model, analysis)
+        self.unknown_cfr = False  # there are no deaths to fit it to, and the user gave none
         self._add_deaths()
         self.free = [name for name, parameter in self.parameters.items() if parameter.free]
         self.fixed: dict[str, Any] = {"N": self.population} | {
@@ -97,8 +98,6 @@ class Problem:
         self.unknown_cfr = "cfr" in self.parameters and self.parameters["cfr"].free
         for name in self.parameters.keys() & {"cfr", "death_delay_days"}:
             self.parameters[name] = replace(self.parameters[name], free=False)
-
-    unknown_cfr = False  # there are no deaths to fit it to, and the user gave none
 
     def _find_bounds(self) -> tuple[Array, Array]:
         lower, upper = [], []

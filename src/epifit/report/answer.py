@@ -119,7 +119,5 @@ def _describe_trust(
             f"of a flat guess, and its 95% ranges held {say.percent(row.coverage_95)} of outcomes."
         ]
     elif forecasts:
-        parts += [
-            "The forecast cannot foresee a change of course. A backtest would score it here."
-        ]
+        parts += ["The forecast cannot foresee a change of course. A backtest would score it here."]
     return " ".join(parts)

@@ -266,26 +266,8 @@ def _draw_forecast(region: _Region) -> Figure | None:
             index="target_end_date", columns="quantile", values="value"
         )
         for low, high, alpha, label in ((0.025, 0.975, 0.16, "95%"), (0.25, 0.75, 0.36, "50%")):
-            if len(fan) > 1:
-                axes.fill_between(
-                    fan.index,
-                    fan[low],
-                    fan[high],
-                    color=BLUE,
-                    alpha=alpha,
-                    linewidth=0,
-                    label=label,
-                )
-            else:
-                axes.vlines(
-                    fan.index,
-                    fan[low],
-                    fan[high],
-                    color=BLUE,
-                    alpha=alpha,
-                    linewidth=12,
-                    label=label,
-                )
+            draw, width = (axes.fill_between, 0) if len(fan) > 1 else (axes.vlines, 12)
+            draw(fan.index, fan[low], fan[high], color=BLUE, alpha=alpha, lw=width, label=label)
         axes.plot(fan.index, fan[0.5], "o-", color=BLUE, markersize=3.5, label="ensemble median")
         if ahead:
             axes.plot(

@@ -42,7 +42,7 @@ def decode(path: Path, name: str, encoding: str | None, sheet: str | None) -> De
         return _decode_workbook(content, name, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise EpifitError(f"{name} is an old Excel file. Save it as xlsx or CSV.")
-    encoding = encoding or _detect_encoding(content)
+    encoding = encoding or _detect_encoding(content, name)
     try:
         head = content.decode(encoding)[:200_000].lstrip("\ufeff")
     except (UnicodeError, LookupError):
@@ -91,7 +91,7 @@ def _check_size(size: int, name: str) -> None:
         )
 
 
-def _detect_encoding(content: bytes) -> str:
+def _detect_encoding(content: bytes, name: str) -> str:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
@@ -100,13 +100,29 @@ def _detect_encoding(content: bytes) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         content.decode("utf-8")
-    except UnicodeDecodeError:
-        # Accents misread as CP932 make lone kanji inside Latin words; Japanese comes in runs.
-        text = content.decode("cp932", "replace")
-        in_runs = sum(map(len, re.findall(r"[\u3040-\u30ff\u4e00-\u9fff]{2,}", text)))
-        in_words = len(re.findall(r"[A-Za-z][^\x00-\x7f]|[^\x00-\x7f][a-z]", text))
-        return "cp932" if "\ufffd" not in text and in_runs > 2 * in_words else "windows-1252"
+    except UnicodeDecodeError as error:
+        if legacy := _detect_code_page(content):
+            return legacy
+        line = content.count(b"\n", 0, error.start) + 1
+        raise EpifitError(
+            f"{name}, line {line}: this is not UTF-8, Windows-1252 or CP932 text. "
+            "Save the file as UTF-8, or set `encoding`."
+        ) from None
     return "utf-8"
+
+
+def _detect_code_page(content: bytes) -> str | None:
+    text = content.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f]", text)) > 3 * text.count("\ufffd"):
+        return None  # UTF-8 with a stray byte
+    # Accents misread as CP932 make lone kanji inside Latin words; Japanese comes in runs.
+    text = content.decode("cp932", "replace")
+    in_runs = sum(map(len, re.findall(r"[\u3040-\u30ff\u4e00-\u9fff]{2,}", text)))
+    in_words = len(re.findall(r"[A-Za-z][^\x00-\x7f]|[^\x00-\x7f][a-z]", text))
+    if "\ufffd" not in text and in_runs > 2 * in_words:
+        return "cp932"
+    # No Western language has four accented letters in a row.
+    return None if re.search(rb"[\xa1-\xff]{4}", content) else "windows-1252"
 
 
 def _detect_separator(head: str) -> str:

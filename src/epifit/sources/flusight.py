@@ -21,7 +21,9 @@ def read_flusight(admissions: Path, locations: Path) -> Counts:
     table = Table(admissions)
     date, code, name, value = columns = table.require("date", "location", "location_name", "value")
     table.load(columns)
-    grid = lay_out(table.text(name), table.dates(date), list(table.numbers([value]).T), table.blame)
+    grid = lay_out(
+        table.names(name), table.dates(date), list(table.numbers([value]).T), table.blame
+    )
     located = dict(zip(grid.rows, map(_pad, table.text(code)), strict=True))
     regions = []
     for number, label in enumerate(grid.names):

@@ -30,6 +30,9 @@ class _Sheet:
     def text(self, name: str) -> list[str]:
         return list(self.table.text(*self.table.require(name)))
 
+    def names(self, name: str) -> list[str]:
+        return list(self.table.names(*self.table.require(name)))
+
     def number(self, name: str) -> list[float]:
         if (column := self.table.find(name)) is None:
             return [np.nan] * len(self.totals)
@@ -86,9 +89,9 @@ def read_states(cases: Path, deaths: Path, lookup: Path) -> Counts:
     places = Lookup(lookup)
     regions = {
         fold(name): _mark_ships(places.region(name, "US", name))
-        for name in sheets[0].text("Province_State")
+        for name in sheets[0].names("Province_State")
     }
-    return _combine(sheets, regions, lambda s: [[fold(name)] for name in s.text("Province_State")])
+    return _combine(sheets, regions, lambda s: [[fold(name)] for name in s.names("Province_State")])
 
 
 def read_counties(cases: Path, deaths: Path, lookup: Path) -> Counts:
@@ -116,7 +119,7 @@ def read_global(cases: Path, deaths: Path, lookup: Path) -> Counts:
     places = Lookup(lookup)
 
     def rows(sheet: _Sheet) -> list[tuple[str, str]]:
-        return list(zip(sheet.text("Country/Region"), sheet.text("Province/State"), strict=True))
+        return list(zip(sheet.names("Country/Region"), sheet.text("Province/State"), strict=True))
 
     # A row without a province is the mainland, which is what the population describes.
     with_mainland = {country for country, province in rows(sheets[0]) if not province}

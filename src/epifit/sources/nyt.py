@@ -16,7 +16,8 @@ def read_nyt(states: Path, lookup: Path) -> Counts:
     table = Table(states)
     date, state, *totals = columns = table.require("date", "state", "cases", "deaths")
     table.load(columns)
-    grid = lay_out(table.text(state), table.dates(date), list(table.numbers(totals).T), table.blame)
+    names, dates = table.names(state), table.dates(date)
+    grid = lay_out(names, dates, list(table.numbers(totals).T), table.blame)
     places = Lookup(lookup)
     regions = [places.region(name, "US", name) for name in grid.names]
     regions.append(replace(places.region("United States", "US"), code="US"))

@@ -79,8 +79,8 @@ def _read_long(
 ) -> tuple[Grid, Kind, Array, Array]:
     date = _choose(table, "date", usual.DATE)
     if date is None:
-        dated = [n for n, cell in enumerate(table.sample[0]) if any(read_date(cell))]
-        dated = [n for n in dated if not table.sample[0][n].isdigit()]
+        dated = [n for n, cell in enumerate(table.sample) if any(read_date(cell))]
+        dated = [n for n in dated if not table.sample[n].isdigit()]
         if len(dated) != 1:
             raise _missing(table, "date")
         date = dated[0]
@@ -167,14 +167,7 @@ def _drop_totals(table: Table, labels: list[int]) -> None:
 def _read_names(table: Table, region: int | None) -> Array:
     if region is None:
         return np.full(len(table.lines), table.name.split(".")[0] or "all", object)
-    names = table.text(region)
-    if not names.all():
-        raise table.blame(
-            int(np.argmin(names != "")),
-            f"column {table.header[region]!r} is empty. Fill in the region, "
-            "or name another column with `columns: {region: NAME}`.",
-        )
-    return names
+    return table.names(region, ", or name another column with `columns: {region: NAME}`")
 
 
 def _read_populations(table: Table, column: int | None, grid: Grid) -> list[float | None]:

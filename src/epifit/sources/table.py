@@ -17,6 +17,7 @@ from epifit.sources.dates import FIRST_YEAR, LAST_YEAR, read_date
 from epifit.sources.decode import decode
 
 _HEADER_WITHIN = 50  # rows
+_FILLER = re.compile(r"[\s-]*|\s*[(\[]\D*[)\]]\s*")  # rules and units under a header
 
 
 def column_key(name: str) -> str:
@@ -32,13 +33,14 @@ class Table:
         self.options = options or FileFormat()
         self._file = decode(path, self.name, self.options.encoding, self.options.sheet)
         self.detected = [self._file.description]
-        self.header_line, self.header, self.sample = self._find_header()
+        self.header_line, self.header, below = self._find_header()
+        self._first_line, self.sample = below[0]
         self.lines: list[int] = []
         self._cells: Array = np.empty((0, 0), object)
         self._slots: dict[int, int] = {}
 
-    def _find_header(self) -> tuple[int, list[str], list[list[str]]]:
-        filled = ((n, row) for n, row in self._file.rows() if any(map(str.strip, row)))
+    def _find_header(self) -> tuple[int, list[str], list[tuple[int, list[str]]]]:
+        filled = ((n, row) for n, row in self._file.rows() if not all(map(_FILLER.fullmatch, row)))
         head = [(n, [cell.strip() for cell in row]) for n, row in islice(filled, _HEADER_WITHIN)]
         widths = [sum(map(bool, row)) for _, row in head]
         for number, (line, row) in enumerate(head[:-1]):
@@ -52,7 +54,7 @@ class Table:
                 if _is_data(row):
                     raise self.error(line, "the columns have no names. Add a row like date,cases.")
                 if len(below) < 2 or not _is_heading(below[0][1], below[1][1]):
-                    return line, row, [cells for _, cells in below]
+                    return line, row, below
         raise EpifitError(
             f"{self.name} holds no table. It needs a row of column names, like date,cases, "
             "and rows of data below it."
@@ -90,7 +92,7 @@ class Table:
         kept, shared = [], dict[str, str]()  # one object for equal cells saves most of the memory
         short = 0
         for line, row in self._file.rows():
-            if line <= self.header_line or not any(map(str.strip, row)):
+            if line < self._first_line or not any(map(str.strip, row)):
                 continue
             if _is_remark(row):
                 continue
@@ -120,8 +122,16 @@ class Table:
 
     def text(self, column: int) -> Array:
         codes, texts = pd.factorize(self._cells[:, self._slots[column]])
-        tidy = [" ".join(unicodedata.normalize("NFC", text).split()) for text in texts]
-        return np.array(tidy, object)[codes]
+        words = (unicodedata.normalize("NFC", text).replace("\0", "").split() for text in texts)
+        return np.array([" ".join(parts) for parts in words], object)[codes]
+
+    def names(self, column: int, advice: str = "") -> Array:
+        """Return a column of text that no row may leave empty."""
+        names = self.text(column)
+        if not names.all():
+            problem = f"column {self.header[column]!r} is empty. Fill it in{advice}."
+            raise self.blame(int(np.argmin(names != "")), problem)
+        return names
 
     def numbers(self, columns: Sequence[int], whole: bool = False) -> Array:
         """Return a column of floats for each column asked for, with NaN for unknown."""

@@ -19,7 +19,7 @@ def read_toyokeizai(prefectures: Path, cases: Path, deaths: Path, lookup: Path) 
     table.load(columns)
     days = [f"{y:.0f}-{m:.0f}-{d:.0f}" for y, m, d in table.numbers(columns[:3], whole=True)]
     dates = table.read_dates(np.array(days, object), table.lines)
-    grid = lay_out(table.text(columns[4]), dates, list(table.numbers(columns[5:]).T), table.blame)
+    grid = lay_out(table.names(columns[4]), dates, list(table.numbers(columns[5:]).T), table.blame)
     japanese = dict(zip(grid.rows, table.text(columns[3]), strict=True))
     places = Lookup(lookup)
     regions = [
