@@ -17,6 +17,7 @@ from tests.project import COMMAND, ROOT, SIMULATED, epifit, rewritten, stamps
 from tests.simulated import as_frame, noisy_wave
 
 STATES = "/nyt/us-states.csv"
+SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "all", "--snakefile", ROOT / "Snakefile"]
 BARE = {"models": [], "plots": 0}
 TOWN = {"source": "csv", "file": "town.csv", **BARE}
 
@@ -142,21 +143,19 @@ def test_plain_snakemake_downloads_runs_and_then_rests(tmp_path, server):
     results = write_study(
         tmp_path, {"states": {"source": "nyt", "regions": ["Birchmark"], **BARE}}, mirror=server.url
     )
-    command = [
-        sys.executable,
-        "-m",
-        "snakemake",
-        "--cores",
-        "all",
-        "--snakefile",
-        ROOT / "Snakefile",
-    ]
     logs = [
-        subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+        subprocess.run(SNAKEMAKE, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
         for _ in range(2)
     ]
     assert len(pd.read_csv(results / "states/growth.csv")) > 140
     assert "Nothing to be done" in logs[1]
+
+
+def test_plain_snakemake_goes_on_past_a_dead_source(tmp_path):
+    results = write_study(tmp_path, {"flu": {"source": "flusight"}, "town": TOWN})
+    done = subprocess.run(SNAKEMAKE, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode and "make example" in done.stderr
+    assert (results / "town/report.html").exists()
 
 
 def kill_when(folder, ready, *arguments):

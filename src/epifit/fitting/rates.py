@@ -109,9 +109,9 @@ class RatesFit:
             derived["R_last"] = r[self.last_day]
         quantities = self._list_parameters()
         for name, at_points in derived.items():
-            linear = name in ("peak_day", "duration_days", "growth_rate", "herd_immunity_threshold")
-            band = interval(at_points * np.ones(sets), not linear)
-            quantities.setdefault(name, Quantity(*map(float, band)))  # type: ignore[arg-type]
+            linear = name in ("peak_day", "duration_days", "herd_immunity_threshold")
+            value, lower, upper = map(float, interval(at_points * np.ones(sets), not linear))
+            quantities.setdefault(name, Quantity(value, max(lower, 0), upper))
         return Estimate(quantities, curves, name_compartments(trajectory, shown))
 
     def _project(self, shown: int) -> Prediction:

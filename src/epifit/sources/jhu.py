@@ -31,7 +31,7 @@ class _Sheet:
         return list(self.table.text(*self.table.require(name)))
 
     def names(self, name: str) -> list[str]:
-        return list(self.table.names(*self.table.require(name)))
+        return list(self.table.names(self.table.require(name)[0]))
 
     def number(self, name: str) -> list[float]:
         if (column := self.table.find(name)) is None:

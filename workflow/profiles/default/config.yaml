@@ -1,5 +1,4 @@
-# One failed analysis does not stop the others, and a killed run redoes only what it left unfinished.
-keep-going: true
+# A killed run redoes only what it left unfinished.
 rerun-incomplete: true
 # The jobs are alike, so an exact solver would cost time and gain none.
 scheduler: greedy
