@@ -28,11 +28,13 @@ def fit_file(flags: dict[str, Any]) -> int:
         plan = Plan(study, folders={_NAME: out} if out else {})
         for problem in prepare_inputs(plan, False, say).problems:
             complain(problem.partition("\nNot run")[0])
-            say("Here a key is a flag, as in --counts new, --date-order or --column cases=NAME.")
+            if "Set `" in problem or "`columns" in problem:
+                say("Here a key is a flag, as in --counts new or --column cases=NAME.")
             return 1
         run_directly(plan, _NAME)
         results = Results(plan.folder(_NAME))
         _show(results)
+        _show_assumptions(analysis)
         if out:
             say(f"\nOpen {out / 'report.html'}")
         if results["regions"].empty:
@@ -66,11 +68,11 @@ def _read_flags(flags: dict[str, Any]) -> Analysis:
 def _show(results: Results) -> None:
     region: Any
     for region in results["regions"].itertuples():
-        rt = wording.between(region.rt, region.rt_lower, region.rt_upper)
-        now = (
-            "" if rt == wording.NONE else f". R now {rt} by Cori's method: {wording.trend(region)}"
-        )
-        title = f"{region.region}, {region.start:%Y-%m-%d} to {region.end:%Y-%m-%d}{now}"
+        title = f"{region.region}, {region.start:%Y-%m-%d} to {region.end:%Y-%m-%d}"
+        if (rt := wording.between(region.rt, region.rt_lower, region.rt_upper)) != wording.NONE:
+            title += f": {wording.trend(region)}\nR now {rt} by Cori's method"
+            if (change := wording.percent(region.weekly_change, "+")) != wording.NONE:
+                title += f"; growth {change} in the last week"
         fits: list[Any] = list(results.of("summary", region.region).itertuples())
         rows = [
             [
@@ -84,8 +86,16 @@ def _show(results: Results) -> None:
             for fit in fits
         ]
         show_table(["Model", "R0", "R at end", "Peak", "rmsle", "Warnings"], rows, title)
-        for fit in fits:
-            if fit.detail:
-                say(f"{fit.model}: {fit.detail}")
+        for detail in dict.fromkeys(fit.detail for fit in fits if fit.detail):
+            say(f"{', '.join(fit.model for fit in fits if fit.detail == detail)}: {detail}")
     for note in results["data_notes"].query("kind == 'skipped'").itertuples():
         say(f"Left out, {note.region}: {note.detail}")
+
+
+def _show_assumptions(analysis: Analysis) -> None:
+    disease = analysis.assumptions
+    say(
+        f"\nThe default periods are those of {analysis.disease or 'covid-19'}: "
+        f"{disease.incubation_days} days of incubation, {disease.infectious_days} infectious. "
+        "R0 depends on them; see --disease and --parameter."
+    )

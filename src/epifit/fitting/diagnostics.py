@@ -11,7 +11,7 @@ from epifit.series.prepare import Series
 from epifit.settings.diseases import Disease
 
 _FEW_CASES = 100
-_POOR_SHARE = 0.15  # of the cases, put in the wrong week beyond what noise explains
+_POOR_SHARE = 0.15  # the weekly errors beyond noise, as a share of the cases
 _PLAUSIBLE = {
     "infectious_days": (0.5, 30.0),
     "incubation_days": (0.3, 30.0),
@@ -62,7 +62,7 @@ class Yardstick:
         return [d / dispersion + penalty * k for d, k in zip(deviances, complexities, strict=True)]
 
     def misfit(self, daily: Array) -> float:
-        """Return the share of cases that the curve misplaces, less what noise would."""
+        """Return the curve's absolute errors as a share of the cases, less what noise gives."""
         model = self._expect(daily)
         noise = 0.8 * np.sqrt(self.scale * count_variance(self.data) / self._sizes)
         return float((np.abs(model - self.data) - noise) @ self._sizes / max(self.total, 1e-9))
@@ -82,7 +82,9 @@ def find_warnings(
     if absurd := _find_implausible(fit, estimate, disease):
         found["implausible"] = ", ".join(absurd)
     if not misfit <= _POOR_SHARE:
-        found["poor_fit"] = f"the curve misplaces {min(misfit, 9.99):.0%} of the cases beyond noise"
+        found["poor_fit"] = (
+            f"the curve is off by {min(misfit, 9.99):.0%} of the cases, beyond noise"
+        )
     if cases < _FEW_CASES:
         found["few_cases"] = f"{cases:,.0f} cases in the window"
     if _opens_mid_epidemic(fit.series, disease):

@@ -13,8 +13,6 @@ from epifit.pipeline.study import load_study
 
 def open_study(workflow: Any, config: dict[str, Any]) -> Plan:
     """Read the study with epifit's own loader: `configfile:` would merge it with the default."""
-    if workflow.execution_settings:  # here, because plain `snakemake` does not find our profile
-        workflow.execution_settings.keep_going = True
     given = workflow.config_settings.configfiles
     config["study"] = str(config.get("study") or (given[-1] if given else "config.yaml"))
     try:

@@ -1,4 +1,5 @@
-# A killed run redoes only what it left unfinished.
+# One failed analysis does not stop the others, and a killed run redoes only what it left unfinished.
+keep-going: true
 rerun-incomplete: true
 # The jobs are alike, so an exact solver would cost time and gain none.
 scheduler: greedy
