@@ -142,9 +142,11 @@ def run_study(config, cores, mirror=real.MIRROR, repeats=REPEATS):
 
 
 def counties():
-    (two, peak, fits), (one, _, _) = (
-        run_study(STUDIES / "counties.yaml", cores) for cores in (2, 1)
-    )
+    # In turns, so that a drift in the machine's speed touches both alike.
+    study = STUDIES / "counties.yaml"
+    runs = [[run_study(study, cores, repeats=1) for cores in (2, 1)] for _ in range(REPEATS)]
+    (two, _, fits), (one, _, _) = np.median(runs, axis=0)
+    peak, fits = np.max(runs, axis=(0, 1))[1], int(fits)
     share = two / fits / (compare_fits("odeint")["plain, ms"].median() / 1e3)
     value = f"{fits:,} fits in {two:.0f} s, {1e3 * two / fits:.1f} ms each"
     value += f", {share:.2f} of an odeint fit"

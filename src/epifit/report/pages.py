@@ -160,7 +160,8 @@ def _rank(regions: pd.DataFrame) -> dict[str, Any]:
     # By the interval's lower end, or the smallest regions would lead by chance alone.
     shown = ranked.nlargest(_MOST_MINIATURES, "rt_lower") if len(ranked) else ranked
     rows = list(shown.sort_values("rt", ascending=False).itertuples())
-    return {"rows": rows, "of": len(ranked), "scale": min(max([2, *shown.rt_upper]), 4)}
+    scale = max([2, *np.minimum(shown.rt_upper, 4), *(1.05 * shown.rt)])
+    return {"rows": rows, "of": len(ranked), "scale": scale}
 
 
 def _describe_region(

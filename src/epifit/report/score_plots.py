@@ -63,7 +63,7 @@ def _draw_target(panels: list[Axes], table: pd.DataFrame, across: str, noun: str
     panels[0].set_ylim(0, min(max(1.1 * table.relative_wis.fillna(0).max(), 1.2), 3))
     for axes, share in zip(panels[1:], (0.5, 0.95), strict=True):
         axes.axhline(share, color=style.INK, linestyle=":", linewidth=1)
-        axes.set(ylabel=f"Inside the {share:.0%} interval", ylim=(0, 1.03))
+        axes.set(ylabel=f"In the {share:.0%} interval", ylim=(0, 1.03))
         axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     if across == "horizon":
         panels[-1].set(xlabel="Weeks ahead", xmargin=0.05)
