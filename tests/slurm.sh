@@ -8,7 +8,7 @@ root="$(cd "$(dirname "$0")/.." && pwd)"
 
 # Slurm's daemons listen on every address, so they get a network that has only loopback.
 if [ -z "${EPIFIT_SLURM_INSIDE:-}" ]; then
-    EPIFIT_SLURM_INSIDE=1 exec unshare --net --pid --fork --mount-proc "$0" "$@"
+    EPIFIT_SLURM_INSIDE=1 exec unshare --net --pid --kill-child --mount-proc "$0" "$@"
 fi
 ip link set lo up
 # getaddrinfo ignores 127.0.0.1 when it decides whether IPv4 exists.
@@ -18,12 +18,13 @@ config="$(realpath "${1:-$root/workflow/studies/example.yaml}")"
 epifit="$root/.venv/bin/epifit"
 work="$(mktemp -d)"
 chmod 755 "$work"
-mkdir "$work"/{state,spool,local,cluster}
+mkdir "$work"/{etc,state,spool,local,cluster}
 echo "Working in $work"
 
-export SLURM_CONF="$work/slurm.conf"
+# The plugin drops SLURM_CONF from a job's environment. Only this script sees the mount.
+mount --bind "$work/etc" /etc/slurm
 host="$(hostname -s)"
-cat > "$SLURM_CONF" <<CONF
+cat > "$work/etc/slurm.conf" <<CONF
 ClusterName=epifit
 SlurmctldHost=$host(127.0.0.1)
 SlurmUser=root
@@ -52,20 +53,27 @@ slurmctld
 slurmd
 timeout 60 sh -c 'until sinfo --noheader --format %T | grep -qx idle; do sleep 1; done'
 
-(cd "$work/local" && "$epifit" run "$config" > /dev/null)
+count_fits() { grep -r -h "^Finished.*(Rule: fit)" --include snakemake.log . | wc -l; }
+
+cd "$work/local"
+"$epifit" run "$config" > /dev/null
+all="$(count_fits)"
 
 cd "$work/cluster"
-setsid "$epifit" run "$config" --slurm > /dev/null &
+# This Slurm keeps no accounts, so the plugin's default, sacct, would never answer.
+on_slurm=("$epifit" run "$config" --slurm -- --slurm-status-command squeue)
+setsid "${on_slurm[@]}" > /dev/null &
 run=$!
 until grep -rqs "(Rule: fit)" --include snakemake.log .; do kill -0 "$run"; sleep 0.2; done
 kill -KILL -- "-$run"
 scancel --user root
 while [ -n "$(squeue --noheader)" ]; do sleep 1; done
-finished="$(grep -r -A1 -h "^Finished.*(Rule: fit)" --include snakemake.log . | grep -c "Rule: fit")"
+before="$(count_fits)"
 
-"$epifit" run "$config" --slurm
-echo "Fit jobs finished before the kill: $finished;" \
-    "run after it: $(grep -r -h "^Finished.*(Rule: fit)" --include snakemake.log . | wc -l)"
+"${on_slurm[@]}"
+after="$(count_fits || true)"
+echo "Of $all fit jobs, $before had finished at the kill, and $after ran after it."
+[ $((before + after)) -le "$all" ]
 echo "Jobs that Slurm completed: $(squeue --noheader --states COMPLETED | wc -l)"
 
 cd "$work/local"
