@@ -51,7 +51,7 @@ def report(measure, value, target, met):
 
 @cache
 def compare_fits(solver):
-    """epifit tries all its starts. The plain fit gets only the best of them, which favours it."""
+    """Both sides get one start. A default fit tries several, so that is timed too."""
     counts, analysis, rows = (
         real.real_counts("jhu-states", STATES, "2020-06-18"),
         Analysis(source="nyt"),
@@ -118,6 +118,14 @@ def cori():
     report(f"cori on {len(regions)} regions", value, 100, theirs / ours >= 100)
 
 
+# A child starts with its parent's peak memory, so a small process stands between.
+PEAK_MEMORY = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def run_study(config, cores, mirror=real.MIRROR, repeats=REPEATS):
     """Return the median seconds from an empty folder, the largest job's MB, and the fits made."""
     seconds, peak = [], 0
@@ -126,13 +134,11 @@ def run_study(config, cores, mirror=real.MIRROR, repeats=REPEATS):
             began = time.perf_counter()
             command = [*COMMAND, "run", config, "--cores", str(cores)]
             environment = os.environ | {"EPIFIT_MIRROR": str(mirror)}
-            process = subprocess.Popen(
-                command, cwd=folder, env=environment, stdout=subprocess.DEVNULL
+            largest = subprocess.check_output(
+                [sys.executable, "-c", PEAK_MEMORY, *command], cwd=folder, env=environment
             )
-            _, status, usage = os.wait4(process.pid, 0)
             seconds.append(time.perf_counter() - began)
-            assert status == 0
-            peak = max(peak, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+            peak = max(peak, int(largest) / (1e6 if sys.platform == "darwin" else 1e3))
             summaries = [pd.read_csv(path) for path in Path(folder).glob("results/*/summary.csv")]
     return (
         float(np.median(seconds)),

@@ -1,0 +1,67 @@
+"""The manual's examples run, its links lead somewhere, and it names every key and column."""
+
+import re
+import shutil
+
+import pytest
+import yaml
+
+from epifit.fitting.warning_codes import WARNINGS
+from epifit.models.library import CLASSIC, FITTED
+from epifit.settings.analysis import Analysis
+from epifit.settings.scenario import Scenario
+from epifit.settings.study import Study
+from epifit.tables import COLUMNS
+from tests import real
+from tests.project import ROOT, epifit
+from tests.simulated import as_frame, noisy_wave
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(language):
+    for page in PAGES:
+        blocks = re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+        for number, text in enumerate(blocks, 1):
+            published = re.search(r"source: (?!csv)", text)
+            marks = [pytest.mark.real] if published else []
+            yield pytest.param(text, id=f"{page.stem}-{number}", marks=marks)
+
+
+@pytest.mark.parametrize("text", list(examples("yaml")))
+def test_a_configuration_reaches_its_reports(text, tmp_path):
+    (tmp_path / "config.yaml").write_text(text)
+    as_frame(*noisy_wave()[1:])[["date", "new_cases"]].to_csv(tmp_path / "my-town.csv", index=False)
+    said = epifit(tmp_path, "run", EPIFIT_MIRROR=str(real.MIRROR or tmp_path))
+    study = yaml.safe_load(text)
+    assert "Left out" not in said
+    for name in study.get("analyses", ()):
+        assert "<img" in (tmp_path / "results" / name / "report.html").read_text()
+    for name in study.get("scenarios", ()):
+        assert f"\n{name}," in (tmp_path / "results/scenarios/summary.csv").read_text()
+
+
+@pytest.mark.parametrize("text", list(examples("python")))
+def test_a_python_example_runs(text, tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "data/example", tmp_path / "data/example")
+    monkeypatch.chdir(tmp_path)
+    exec(text, {})
+    printed = capsys.readouterr().out
+    assert re.search(r"\d\.\d", printed) and "Empty" not in printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text().lower())
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_every_key_model_table_and_warning_is_in_the_manual():
+    words = set(re.findall(r"[\w-]+", " ".join(page.read_text() for page in PAGES)))
+    keys = [key for section in (Study, Analysis, Scenario) for key in section.model_fields]
+    columns = [column for names in COLUMNS.values() for column in names]
+    assert not {*keys, *FITTED, *CLASSIC, *WARNINGS, *COLUMNS, *columns} - words
