@@ -166,12 +166,10 @@ def _draw_fit(region: _Region) -> Figure | None:
         ):
             look, chosen = style.line_style(number), model == best.model
             label = f"{model} (best)" if chosen else str(model)
+            if number % 2 and not chosen:  # sir and seir often coincide
+                look["linestyle"] = (0, (4, 4))
             axes.plot(
-                curve.date,
-                scale * curve.value,
-                linewidth=2.2 if chosen else 1.1,
-                label=label,
-                **look,
+                curve.date, scale * curve.value, lw=2.2 if chosen else 1.2, label=label, **look
             )
             if chosen:
                 band = scale * curve.lower, scale * curve.upper
