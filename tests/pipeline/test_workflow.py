@@ -96,6 +96,15 @@ def test_an_edited_file_a_changed_date_and_a_lost_table_are_made_good(tmp_path):
     assert (results / "town/summary.csv").exists()
 
 
+def test_results_copied_without_snakemakes_records_follow_a_changed_setting(tmp_path):
+    results = write_study(tmp_path, {"town": TOWN})
+    epifit(tmp_path, "run")
+    shutil.rmtree(tmp_path / ".snakemake")
+    write_study(tmp_path, {"town": TOWN | {"end": "2020-05-01"}})
+    epifit(tmp_path, "run")
+    assert pd.read_csv(results / "town/series.csv").date.max() == "2020-05-01"
+
+
 def test_upgraded_code_reruns_its_own_stage(tmp_path):
     site = tmp_path / "site"
     shutil.copytree(ROOT / "src/epifit", site / "epifit")

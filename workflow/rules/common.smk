@@ -1,7 +1,7 @@
 # Names of the files that rules pass on, and of the jobs that the plan describes.
 
 COUNTS = multiext(f"{WORK}/counts", ".npz", ".json")
-KERNEL = f"{plan.work}/kernel.compiled"
+KERNEL = str(plan.kernel)
 
 
 def tables(names):

@@ -69,6 +69,11 @@ class Plan:
     def work(self) -> Path:
         return self.results / ".work"
 
+    @property
+    def kernel(self) -> Path:
+        """The mark that the kernel is compiled."""
+        return self.work / "kernel.compiled"
+
     @cached_property
     def datasets(self) -> dict[str, Dataset]:
         data_dir, mirror = Path(self.study.data_dir), self.study.mirror

@@ -2,10 +2,12 @@
 
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from snakemake.exceptions import WorkflowError
 
 from epifit.errors import EpifitError
+from epifit.files import digest, read_json, write_json
 from epifit.pipeline.inputs import check_regions, expire_receipts
 from epifit.pipeline.plan import Plan
 from epifit.pipeline.study import load_study
@@ -21,6 +23,22 @@ def open_study(workflow: Any, config: dict[str, Any]) -> Plan:
         if workflow.is_main_process:
             check_regions(plan, locate)
             expire_receipts(plan)
+            _expire_unrecorded(plan)
     except EpifitError as error:
         raise WorkflowError(str(error)) from None
     return plan
+
+
+def _expire_unrecorded(plan: Plan) -> None:
+    """Start afresh if .snakemake/ was lost, or belongs to other results.
+
+    It holds the settings of the last run. Without it, Snakemake takes any result for current.
+    """
+    copies = [plan.work / "pair.json", Path(".snakemake/epifit", digest(str(plan.results)))]
+    ours, theirs = map(read_json, copies)
+    if not ours or ours != theirs:
+        for path in [plan.kernel, *plan.work.glob("sources/*.json")]:  # every job follows these
+            path.unlink(missing_ok=True)
+        pair = {"pair": uuid4().hex}
+        for path in copies:
+            write_json(path, pair)
