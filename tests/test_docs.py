@@ -34,7 +34,7 @@ def test_a_configuration_reaches_its_reports(text, tmp_path):
     as_frame(*noisy_wave()[1:])[["date", "new_cases"]].to_csv(tmp_path / "my-town.csv", index=False)
     said = epifit(tmp_path, "run", EPIFIT_MIRROR=str(real.MIRROR or tmp_path))
     study = yaml.safe_load(text)
-    assert "Left out" not in said
+    assert "Left out" not in said and "Not fitted" not in said
     for name in study.get("analyses", ()):
         assert "<img" in (tmp_path / "results" / name / "report.html").read_text()
     for name in study.get("scenarios", ()):

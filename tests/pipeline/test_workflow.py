@@ -108,7 +108,8 @@ def test_results_copied_without_snakemakes_records_follow_a_changed_setting(tmp_
 def test_upgraded_code_reruns_its_own_stage(tmp_path):
     site = tmp_path / "site"
     shutil.copytree(ROOT / "src/epifit", site / "epifit")
-    shutil.copytree(ROOT / "workflow", site / "epifit/bundled/workflow")
+    for folder in ("workflow", "profiles"):
+        shutil.copytree(ROOT / folder, site / "epifit/bundled" / folder)
     shutil.copy(ROOT / "Snakefile", site / "epifit/bundled")
     town = TOWN | {"models": ["seir-waves"], "forecast_weeks": 0}
     results = write_study(tmp_path, {"town": town})

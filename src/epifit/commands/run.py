@@ -101,15 +101,15 @@ def _show_results(plan: Plan, problems: list[str]) -> None:
             problems.append(
                 f"{name}: no region could be analysed. Check `start`, `end` and `regions`."
             )
-        show_problems(headline["problems"])
+        _show_problems(headline["problems"])
     if plan.scenarios:
         say(f"\nScenarios: {plan.results / 'scenarios/report.html'}")
     if plan.analyses or plan.scenarios:
         say(f"\nOpen {plan.results / 'index.html'}")
 
 
-def show_problems(problems: list[str]) -> None:
+def _show_problems(problems: list[str]) -> None:
     for problem in problems[:_PROBLEMS_SHOWN]:
-        say(f"Left out, {problem}")
+        say(problem)
     if len(problems) > _PROBLEMS_SHOWN:
         say(f"{len(problems) - _PROBLEMS_SHOWN:,} more are in data_notes.csv")

@@ -24,13 +24,21 @@ def complain(text: str) -> None:
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: str = "") -> None:
+    """On a narrow terminal, a last column of warnings goes below the table."""
+    console, rows, below = Console(width=None if sys.stdout.isatty() else 250), list(rows), []
+    width = sum(max(map(len, column)) + 2 for column in zip(headers, *rows, strict=True))
+    if width > console.width and headers[-1] == "Warnings":
+        below = [f"Warnings for {row[0]}: {row[-1]}" for row in rows if row[-1]]
+        headers, rows = headers[:-1], [row[:-1] for row in rows]
     table = Table(*headers, box=None, pad_edge=False)
     for column in table.columns:
         column.overflow = "fold"
     for row in rows:
         table.add_row(*(Text(_plain(cell)) for cell in row))
     say(f"\n{title}" if title else "")
-    Console(width=None if sys.stdout.isatty() else 250).print(table)
+    console.print(table)
+    for line in below:
+        say(line)
 
 
 @contextmanager
@@ -42,7 +50,7 @@ def progress_bars() -> Iterator[Callable[[str, int, int | None], None]]:
     tasks: dict[str, TaskID] = {}
     tenths: dict[str, int] = {}
     live = sys.stdout.isatty()
-    with Progress(transient=True, disable=not live) as bars:
+    with Progress(console=Console(soft_wrap=True), transient=True, disable=not live) as bars:
 
         def update(label: str, done: int, total: int | None) -> None:
             if label not in tasks:

@@ -75,7 +75,7 @@ def run_workflow(
     write_json(launch, {"study": str(config), "skip": sorted(plan.skipped)})
     command = [sys.executable, "-m", "snakemake", "--configfile", str(launch.absolute())]
     command += ["--snakefile", str(BUNDLE / "Snakefile")]
-    command += ["--workflow-profile", str(BUNDLE / "workflow/profiles/default"), "--nolock"]
+    command += ["--workflow-profile", str(BUNDLE / "profiles/default"), "--nolock"]
     (plan.work / "state.json").unlink(missing_ok=True)
     log, errors = plan.results / "logs/snakemake.log", []
     log.parent.mkdir(exist_ok=True)

@@ -21,6 +21,7 @@ from epifit.tables import read_table
 
 _MOST_EMBEDDED, _MOST_MINIATURES, _MOST_NOTES = 60, 60, 200
 _FEWEST_FOR_OVERVIEW, _TERMINAL_ROWS = 4, 5
+_PROBLEMS = {"skipped": "Left out", "not_fitted": "Not fitted"}
 _CAPTIONS = {
     "forecast": "Forecast",
     "fit": "Fitted models",
@@ -112,8 +113,8 @@ def write_report(
         "regions": len(rows),
         "rows": [_for_terminal(row) for row in rows[:_TERMINAL_ROWS]],
         "problems": [
-            f"{note.region}: {note.detail}"
-            for note in notes[notes.kind.isin(["skipped", "not_fitted"])].itertuples()
+            f"{_PROBLEMS[str(note.kind)]}, {note.region}: {note.detail}"
+            for note in notes[notes.kind.isin(list(_PROBLEMS))].itertuples()
         ],
     }
 
