@@ -8,6 +8,7 @@ import yaml
 
 from epifit.fitting.warning_codes import WARNINGS
 from epifit.models.library import CLASSIC, FITTED
+from epifit.pipeline.study import load_study
 from epifit.settings.analysis import Analysis
 from epifit.settings.scenario import Scenario
 from epifit.settings.study import Study
@@ -20,28 +21,32 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(language):
-    for page in PAGES:
-        blocks = re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
-        for number, text in enumerate(blocks, 1):
-            published = re.search(r"source: (?!csv)", text)
-            marks = [pytest.mark.real] if published else []
-            yield pytest.param(text, id=f"{page.stem}-{number}", marks=marks)
+    manual = "\n".join(page.read_text() for page in PAGES)
+    return re.findall(rf"```{language}\n(.*?)```", manual, re.DOTALL)
 
 
-@pytest.mark.parametrize("text", list(examples("yaml")))
-def test_a_configuration_reaches_its_reports(text, tmp_path):
-    (tmp_path / "config.yaml").write_text(text)
+@pytest.mark.parametrize("published", [False, pytest.param(True, marks=pytest.mark.real)])
+def test_the_configurations_reach_their_reports(published, tmp_path):
+    """Each is checked alone, and then they run as one study."""
+    path, study = tmp_path / "config.yaml", {"analyses": {}, "scenarios": {}}
+    for text in examples("yaml"):
+        if published == bool(re.search(r"source: (?!csv)", text)):
+            path.write_text(text)
+            load_study(path)
+            for key, value in yaml.safe_load(text).items():
+                study[key] = study.get(key, {}) | value if isinstance(value, dict) else value
+    assert study["analyses"] and study["scenarios"]
+    path.write_text(yaml.safe_dump(study))
     as_frame(*noisy_wave()[1:])[["date", "new_cases"]].to_csv(tmp_path / "my-town.csv", index=False)
     said = epifit(tmp_path, "run", EPIFIT_MIRROR=str(real.MIRROR or tmp_path))
-    study = yaml.safe_load(text)
     assert "Left out" not in said and "Not fitted" not in said
-    for name in study.get("analyses", ()):
+    for name in study["analyses"]:
         assert "<img" in (tmp_path / "results" / name / "report.html").read_text()
-    for name in study.get("scenarios", ()):
+    for name in study["scenarios"]:
         assert f"\n{name}," in (tmp_path / "results/scenarios/summary.csv").read_text()
 
 
-@pytest.mark.parametrize("text", list(examples("python")))
+@pytest.mark.parametrize("text", examples("python"), ids=lambda _: "example")
 def test_a_python_example_runs(text, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "data/example", tmp_path / "data/example")
     monkeypatch.chdir(tmp_path)

@@ -19,11 +19,39 @@ MODELS = [
     "sir-delay",
     "seir-waves",
     "seir-waves, R wandering",
+    "exponential",
+    "logistic",
 ]
+
+
+def curve_trial(model, rng):
+    """The same for the curves without an R0, from their closed forms."""
+    alpha, ceiling = rng.uniform(0.08, 0.2), 10 ** rng.uniform(3.5, 5.5)
+    peak = np.log(ceiling / 20 - 1) / alpha + 0.5  # a day's cases are dated at its end
+    days = np.arange(int(peak * (rng.uniform(1.1, 1.6) if model == "logistic" else 0.8)))
+    total = 20 * np.exp(alpha * days)
+    total /= 1 + (total - 20) / ceiling * (model == "logistic")
+    cases = observe(np.diff(total, prepend=20), rng, 10 ** rng.uniform(0.7, 1.7))
+    analysis = Analysis(source="csv", start=str(START), forecast_weeks=0)
+    tables = dict(fit_region(as_counts(cases, None, 1e7), 0, [FITTED[model]], analysis, 1)[1])
+    rate = pd.DataFrame(tables["parameters"]).set_index("parameter").loc["alpha"]
+    result = {"model": model, "alpha covered": rate.lower <= alpha <= rate.upper}
+    result["alpha width"] = rate.upper - rate.lower
+    return result | (check_peak(tables["summary"], peak) if model == "logistic" else {})
+
+
+def check_peak(row, peak):
+    low, high = row["peak_lower"], row["peak_upper"]
+    return {
+        "peak date covered": bool(low and high and low <= START + round(peak) <= high),
+        "peak dates spanned": (high - low).astype(int) + 1 if low and high else np.nan,
+    }
 
 
 def trial(model, rng):
     """Simulate one outbreak, cut it somewhere around its peak, and fit it with default settings."""
+    if model in ("exponential", "logistic"):
+        return curve_trial(model, rng)
     label, wandering, model = model, model.endswith("wandering"), model.split(",")[0]
     r0, population = rng.uniform(1.5, 3), 10 ** rng.uniform(4.5, 6)
     r = r0
@@ -65,9 +93,7 @@ def trial(model, rng):
         zip(table["parameter"], zip(table["lower"], table["upper"], strict=True), strict=True)
     )
     if model != "sis":
-        low, high = row["peak_lower"], row["peak_upper"]
-        result["peak date covered"] = bool(low and high and low <= START + round(peak) <= high)
-        result["peak dates spanned"] = (high - low).astype(int) + 1 if low and high else np.nan
+        result |= check_peak(row, peak)
     result["cfr covered"] = bounds["cfr"][0] <= 0.02 <= bounds["cfr"][1]
     band = next(rows for name, rows in outputs if name == "fitted" and rows["target"] == "R")
     result["R(t) covered"] = np.mean(
