@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Z = 1.959963984540054  # standard deviations to the edge of a 95% interval
 
 
 def trailing_sum(values: Array, length: int) -> Array:

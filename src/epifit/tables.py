@@ -15,6 +15,7 @@ Rows = Mapping[str, Any]
 # Rows with the name of their table.
 Output = tuple[str, Rows]
 
+ALL_INFECTIOUS = "all infectious"  # in a trajectory, the sum of the infectious compartments
 _FORECAST = "region model target origin_date horizon target_end_date quantile value"
 COLUMNS = {
     name: columns.split()
@@ -27,7 +28,7 @@ COLUMNS = {
         "growth": "region date ratio growth_rate doubling_days halving_days",
         "growth_summary": "region ratio_mean ratio_sd beta",
         "weekdays": "region weekday factor",
-        "rt": "region date method rt lower upper wide_lower wide_upper",
+        "rt": "region date method rt lower upper wide_lower wide_upper warnings",
         "parameters": "region model parameter value lower upper kind",
         "summary": "region model R0 R0_lower R0_upper R_last R_last_lower R_last_upper peak_date "
         "peak_lower peak_upper peak_status observed_peak_date peak_new_cases peak_infectious "

@@ -173,6 +173,17 @@ def test_seir_waves_recovers_r_and_the_waves(step):
     assert np.abs(misses).mean() < 2
 
 
+def test_seir_waves_counts_no_people_where_the_reported_share_is_unknown():
+    frame = as_frame(noisy_wave(days=160)[1] / 100)
+    unknown, known = (
+        epifit.fit(frame, models="seir-waves", parameters={"reporting": share}).iloc[0]
+        for share in ({}, 0.01)
+    )
+    assert np.isnan(unknown.peak_infectious)
+    assert unknown.peak_new_cases == pytest.approx(known.peak_new_cases, rel=0.01)
+    assert known.peak_infectious == pytest.approx(outbreak("seir", 2.0).infectious.max(), rel=0.1)
+
+
 def test_r0_of_seir_waves_comes_from_a_rise_or_carries_a_caveat():
     def fit(r, first):
         cases = outbreak("seir", r, 1e9, 130, first).cases

@@ -120,3 +120,10 @@ def test_every_real_region_goes_through(source):
             assert not any(
                 np.isinf(v).any() for v in rows.values() if np.asarray(v).dtype.kind == "f"
             )
+
+
+def test_rt_from_a_trickle_or_a_sudden_cluster_carries_a_warning():
+    table = epifit.estimate_rt(as_frame([1] * 30 + [300] * 40), repair=False).dropna(subset="rt")
+    for _, rows in table.groupby("method"):
+        assert list(dict.fromkeys(rows.warnings)) == ["few_cases", "implausible", ""]
+        assert list(rows.warnings == "implausible") == list(rows.rt > 8)

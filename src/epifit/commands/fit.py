@@ -5,6 +5,7 @@ from typing import Any
 
 from epifit.commands.terminal import complain, say, show_table
 from epifit.errors import EpifitError
+from epifit.fitting.warning_codes import codes
 from epifit.models.library import FITTED
 from epifit.pipeline.inputs import prepare_inputs
 from epifit.pipeline.plan import Plan
@@ -81,7 +82,7 @@ def _show(results: Results) -> None:
                 wording.ratio(fit.R_last),
                 wording.NONE if fit.peak_status == "none" else f"{fit.peak_date:%Y-%m-%d}",
                 wording.ratio(fit.rmsle),
-                ", ".join(wording.codes(fit.warnings)),
+                ", ".join(codes(fit.warnings)),
             ]
             for fit in fits
         ]

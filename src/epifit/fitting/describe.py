@@ -179,7 +179,7 @@ def _vary_periods(model: Model, estimate: Estimate) -> Rows | None:
     r0, infectious = estimate.get("R0").value, estimate.get("infectious_days").value
     staged = len(model.infected) > len(model.infectious)
     incubation = estimate.get("incubation_days").value if staged else 0.0
-    if not np.isfinite(r0 + infectious + incubation) or model.name == "sir-delay":
+    if not np.isfinite(r0 + infectious + incubation) or model.has_lag:
         return None
     growth = growth_from_r(r0, incubation, infectious)
     pairs = itertools.product(_PERIOD_FACTORS if staged else [1.0], _PERIOD_FACTORS)

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from epifit.arrays import Array
-from epifit.fitting.uncertainty import Z
+from epifit.arrays import Array, Z
 from epifit.series.prepare import Series
 
 _LEAST_FALL = 0.01  # a curve that levels off has no peak

@@ -32,7 +32,7 @@ def resolve_parameters(model: Model, analysis: Analysis) -> dict[str, Parameter]
     """Lay the user's settings over the model's and the disease's defaults."""
     usual = default_values(model, analysis.assumptions)
     resolved = {name: replace(p, value=usual.get(name)) for name, p in model.parameters.items()}
-    if analysis.source == "flusight" and "reporting" in resolved and model.schedule != "knots":
+    if analysis.source == "flusight" and "reporting" in resolved:
         # Admissions are a small and unknown share of infections.
         resolved["reporting"] = replace(resolved["reporting"], free=True, value=0.002)
     for name, setting in analysis.parameters.items():

@@ -10,13 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from epifit.arrays import Array
+from epifit.arrays import Array, Z
 from epifit.fitting.loss import FLOOR, sensitivity
 from epifit.fitting.observation import Observed
 from epifit.fitting.problem import Problem
 from epifit.series.noise import weekday_factors
 
-Z = 1.959963984540054
 _DISPERSIONS = np.array([0, 1e-4, 1e-3, 0.004, 0.015, 0.05, 0.2, 1])
 _VAGUE = 1e-4  # a prior's precision, so that a parameter without effect has a vast variance
 _LONGEST_REACH = 2.0  # of a sigma point, in logs

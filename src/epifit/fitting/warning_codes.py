@@ -40,3 +40,12 @@ WARNINGS = {
 }
 # These say how to read an estimate. The others say that it may be wrong.
 CAVEATS = {"mid_epidemic", "extrapolated_peak"}
+
+
+def codes(warnings: object) -> list[str]:
+    return [code for code in warnings.split(";") if code] if isinstance(warnings, str) else []
+
+
+def doubts(warnings: object) -> list[str]:
+    """Return the warnings that say an estimate may be wrong."""
+    return [code for code in codes(warnings) if code not in CAVEATS]

@@ -4,13 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from epifit.arrays import Array
+from epifit.arrays import Array, Z
 from epifit.fitting.estimate import Band, Estimate, Quality, Quantity, Replay
 from epifit.fitting.fatality import Fatality, fit_fatality
 from epifit.fitting.loss import rmsle
 from epifit.fitting.observation import LEAD, count_earlier_cases, lag_flow, observe
 from epifit.fitting.problem import resolve_parameters
-from epifit.fitting.uncertainty import Z
 from epifit.fitting.wave_peaks import find_main_peak, find_waves
 from epifit.fitting.weekly_r import (
     LEVEL,
@@ -43,7 +42,9 @@ class WavesFit:
             name: float(given[name].value or 0)
             for name in ("incubation_days", "infectious_days", "immunity_days")
         }
-        self._reporting = float(given["reporting"].value or 1)
+        # With a free R, no count tells the reported share. Unknown, it leaves people uncounted.
+        self._counts_people = not given["reporting"].free
+        self._reporting = float(given["reporting"].value or 1) if self._counts_people else 1.0
         self._delay = float(given["death_delay_days"].value or 0)
         self._given_cfr = None if given["cfr"].free else given["cfr"].value
         self._active = series.kind == "active"
@@ -186,6 +187,10 @@ class WavesFit:
                 self._reporting * past["cases"][span].max(axis=0)
             )
             quantities["peak_infectious"] = _quantity(past["infectious"][span].max(axis=0))
+        if not self._counts_people:
+            for name in ("reporting", "initial_infectious", "peak_infectious"):
+                quantities.pop(name, None)
+            return Estimate(quantities, curves, {}, waves)
         compartments = self._count_compartments(whole)
         from_start = {name: people[-self._first_day :] for name, people in compartments.items()}
         return Estimate(quantities, curves, from_start, waves)

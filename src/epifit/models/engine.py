@@ -91,11 +91,6 @@ def term_table(model: Model) -> Array:
     return np.array(table, np.int64)
 
 
-@lru_cache(maxsize=64)
-def has_lag(model: Model) -> bool:
-    return any(EARLIER_CASES in term.factors for term in model.terms)
-
-
 def term_rates(model: Model, values: Values, sets: int) -> Array:
     rates = np.empty((len(model.terms), sets))
     for number, term in enumerate(model.terms):
@@ -159,7 +154,7 @@ def run(
     sets = initial.shape[1]
     rates, segments = stack_rates(model, values, changes, sets, days)
     lag = _NOTHING
-    if has_lag(model):  # those ill on day 0 fell ill evenly over the period before it
+    if model.has_lag:  # those ill on day 0 fell ill evenly over the period before it
         lag = np.empty((2, sets))
         lag[0] = np.maximum(values["infectious_days"], 1)
         lag[1] = initial[rows_of(model, model.infectious)].sum(axis=0) / lag[0]

@@ -7,7 +7,7 @@ import numpy as np
 from epifit.arrays import Array
 from epifit.errors import EpifitError
 from epifit.models import kernel
-from epifit.models.engine import Trajectory, Values, has_lag, schedule_of, stack_rates, term_table
+from epifit.models.engine import Trajectory, Values, schedule_of, stack_rates, term_table
 from epifit.models.table import Model
 
 _LEAP = 0.01  # a leap moves at most about this share of any compartment
@@ -24,7 +24,7 @@ def run_stochastic(
     changes: Sequence[tuple[int, Values]] = (),
 ) -> Trajectory:
     """Use Gillespie's exact method while events are few, and Poisson leaps when they are many."""
-    if has_lag(model) or model.signed:
+    if model.has_lag or model.signed:
         raise EpifitError(f"{model.name} has no chance events. Use another model or method.")
     if np.any(np.abs(initial - np.round(initial)) > 1e-6):
         raise EpifitError("stochastic runs count whole people. Give whole initial numbers.")

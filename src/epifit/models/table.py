@@ -75,6 +75,10 @@ class Model:
         constants = [*self.parameters, "N"]
         return {name: expand(text, (), constants)[()] for name, text in self.initial.items()}
 
+    @cached_property
+    def has_lag(self) -> bool:
+        return any(EARLIER_CASES in term.factors for term in self.terms)
+
     def check_compartment(self, name: str | None) -> None:
         if name is not None and name not in self.compartments:
             raise EpifitError(f"unknown compartment {name!r}. {suggest(name, self.compartments)}")

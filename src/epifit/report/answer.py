@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from epifit.fitting.warning_codes import WARNINGS
+from epifit.fitting.warning_codes import WARNINGS, codes, doubts
 from epifit.report import wording as say
 from epifit.report.credit import Credit
 
@@ -56,10 +56,10 @@ def _describe_r(region: Any, credit: Credit) -> str:
 def _describe_r0(region: Any) -> str:
     if pd.isna(region.R0):
         return ""
-    if say.doubts(region.warnings):
+    if doubts(region.warnings):
         return "The data do not give a trustworthy R0: even the best model has warnings."
     value = say.between(region.R0, region.R0_lower, region.R0_upper)
-    if "mid_epidemic" in say.codes(region.warnings):
+    if "mid_epidemic" in codes(region.warnings):
         return f"{value}, by {region.model}. The epidemic was already under way, so this is not R0."
     return f"R0 is {value}, by {region.model}. Other assumed periods would move it further."
 
@@ -68,7 +68,7 @@ def _describe_peak(region: Any, credit: Credit) -> str:
     if pd.isna(region.observed_peak_date):
         return ""
     seen = f"The data are highest around {say.day(region.observed_peak_date)}."
-    if say.doubts(region.warnings):
+    if doubts(region.warnings):
         return seen
     if pd.isna(region.peak_date):
         return f"{region.model} finds no peak. {seen}"
@@ -105,8 +105,8 @@ def _describe_trust(
     region: Any, forecasts: bool, scores: pd.DataFrame | None, credit: Credit
 ) -> str:
     parts = ["These data are simulated."] if credit.simulated else []
-    if doubts := say.doubts(region.warnings):
-        parts += [f"Do not rely on the fit. {' '.join(WARNINGS[code][0] for code in doubts)}"]
+    if found := doubts(region.warnings):
+        parts += [f"Do not rely on the fit. {' '.join(WARNINGS[code][0] for code in found)}"]
         parts += [f"Here, {region.detail}."]
     elif pd.notna(region.model):
         parts += [f"The best model, {region.model}, follows the data and raises no doubt."]

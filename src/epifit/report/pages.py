@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from epifit.files import read_json, replacing, slugs
-from epifit.fitting.warning_codes import CAVEATS, WARNINGS
+from epifit.fitting.warning_codes import CAVEATS, WARNINGS, codes, doubts
 from epifit.report import wording
 from epifit.report.answer import list_findings, state_verdict
 from epifit.report.credit import Credit
@@ -46,6 +46,8 @@ def _templates() -> jinja2.Environment:
         "known": pd.notna,
         "WARNINGS": WARNINGS,
         "CAVEATS": CAVEATS,
+        "codes": codes,
+        "doubts": doubts,
     }
     return environment
 
@@ -97,7 +99,7 @@ def write_report(
             _describe_region(row, stems[str(row.region)], details, pictures) for row in drawn
         ],
         anchors={row.region: stems[str(row.region)] for row in drawn},
-        warnings=results["summary"].warnings.map(wording.codes).explode().value_counts().to_dict(),
+        warnings=results["summary"].warnings.map(codes).explode().value_counts().to_dict(),
         notes=_choose_notes(notes, results.by_size()),
         note_counts=notes.kind.value_counts().to_dict(),
         scores=None if scores is None else list(scores.itertuples()),
@@ -127,7 +129,7 @@ def _tabulate_regions(results: Results) -> pd.DataFrame:
     table = results["regions"].merge(best, "left", "region")
     table = table.merge(ahead[["region", "median", "probability_higher"]], "left", "region")
     table = table.set_index("region").loc[results.by_size()].reset_index()
-    sound = table.warnings.map(lambda warnings: not wording.doubts(warnings)).astype(bool)
+    sound = table.warnings.map(lambda warnings: not doubts(warnings)).astype(bool)
     for own, fitted in (
         ("rt", "R_last"),
         ("rt_lower", "R_last_lower"),
@@ -206,7 +208,7 @@ def _for_terminal(row: Any) -> list[str]:
         row.model if fitted else wording.NONE,
         wording.between(row.R0, row.R0_lower, row.R0_upper),
         f"{row.peak_date:%Y-%m-%d}" if pd.notna(row.peak_date) else wording.NONE,
-        ", ".join(wording.codes(row.warnings)),
+        ", ".join(codes(row.warnings)),
     ]
 
 

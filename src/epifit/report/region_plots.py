@@ -195,10 +195,13 @@ def _draw_fit(region: _Region) -> Figure | None:
 
 
 def _draw_compartments(region: _Region) -> Figure | None:
-    if (best := region.best) is None:
+    states = region.rows("compartments")
+    if states.empty:
         return None
-    figure, (axes,) = region.figure(f"compartments of {best.model}")
-    states = region.rows("compartments", model=best.model)
+    models = list(states.model.unique())
+    model = region.best.model if region.best.model in models else models[0]
+    figure, (axes,) = region.figure(f"compartments of {model}")
+    states = states[states.model == model]
     for number, (name, rows) in enumerate(states.groupby("compartment", sort=False)):
         axes.plot(rows.date, rows.people, label=f" {name}", **style.line_style(number))
     peaks = states.groupby("compartment").people.max()

@@ -9,9 +9,8 @@ from matplotlib.axes import Axes
 
 from epifit.report import style
 from epifit.settings.scenario import Scenario
-from epifit.tables import read_table
+from epifit.tables import ALL_INFECTIOUS, read_table
 
-_ILL = "all infectious"
 _MOST_NAMED = 12
 
 
@@ -46,13 +45,13 @@ def _choose_panels(
         flows = [name for name in ("new cases", "new deaths") if (kind == name).any()]
         return [(f"{name.capitalize()} a day", paths[kind == name], "variant") for name in flows]
     if variants > 1:
-        shown = _ILL if (kind == _ILL).any() else kind.iloc[0]
-        label = "Infectious" if shown == _ILL else shown
+        shown = ALL_INFECTIOUS if (kind == ALL_INFECTIOUS).any() else kind.iloc[0]
+        label = "Infectious" if shown == ALL_INFECTIOUS else shown
         return [(f"{label}, {unit.lower().split()[0]}", paths[kind == shown], "variant")]
     if scenario.groups:
-        total = (kind == _ILL) & (len(scenario.groups.names) > 1)
+        total = (kind == ALL_INFECTIOUS) & (len(scenario.groups.names) > 1)
         return [("Infectious people", paths[kind.str.startswith("I ") | total], "compartment")]
-    return [(unit, paths[kind != _ILL], "compartment")]
+    return [(unit, paths[kind != ALL_INFECTIOUS], "compartment")]
 
 
 def _draw_lines(axes: Axes, rows: pd.DataFrame, by: str, across: str, unit: str) -> None:
@@ -66,7 +65,7 @@ def _draw_lines(axes: Axes, rows: pd.DataFrame, by: str, across: str, unit: str)
             ends = number in (0, len(groups) - 1)
             colour = mpl.colormaps["viridis"](0.9 * number / (len(groups) - 1))
             look = {"color": colour, "linewidth": 0.9, "label": f" {name}" if ends else None}
-        elif name == _ILL:
+        elif name == ALL_INFECTIOUS:
             look |= {"color": style.INK, "linestyle": ":", "linewidth": 1.2}
         axes.plot(line[across], line.value, **look)
         if line.lower.notna().any() and len(groups) <= _MOST_NAMED:

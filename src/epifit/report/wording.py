@@ -5,10 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from epifit.fitting.warning_codes import CAVEATS
+from epifit.series.rt import FEWEST_WEEKLY
 
 NONE = "–"
-_FEWEST_WEEKLY = 10  # cases, for a verdict on the trend
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -51,20 +50,11 @@ def weekly_forecast(quantiles: Any) -> str:
     return between(quantiles[0.5], quantiles[0.025], quantiles[0.975], count)
 
 
-def codes(warnings: Any) -> list[str]:
-    return [code for code in warnings.split(";") if code] if isinstance(warnings, str) else []
-
-
-def doubts(warnings: Any) -> list[str]:
-    """Return the warnings that say an estimate may be wrong."""
-    return [code for code in codes(warnings) if code not in CAVEATS]
-
-
 def trend(region: Any) -> str:
     """`region` is a row with latest_daily and the interval of its current R."""
     if pd.isna(region.rt):
         return "unknown"
-    if not 7 * region.latest_daily >= _FEWEST_WEEKLY:
+    if not 7 * region.latest_daily >= FEWEST_WEEKLY:
         return "too few to tell"
     if region.rt_lower > 1:
         return "growing"

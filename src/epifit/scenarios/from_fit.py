@@ -11,7 +11,7 @@ from epifit.errors import EpifitError
 from epifit.fitting.describe import fit_region
 from epifit.fitting.estimate import Fit, Replay
 from epifit.fitting.observation import LEAD, lag_flow
-from epifit.fitting.warning_codes import CAVEATS
+from epifit.fitting.warning_codes import doubts
 from epifit.models.engine import Knots, Trajectory, run
 from epifit.models.table import Model
 from epifit.scenarios.outcome import describe_choice, describe_course
@@ -21,7 +21,7 @@ from epifit.settings.analysis import Analysis
 from epifit.settings.scenario import Intervention, Scenario
 from epifit.sources.counts import Counts
 from epifit.sources.regions import find_one_region
-from epifit.tables import Output
+from epifit.tables import ALL_INFECTIOUS, Output
 
 AS_FITTED = "as fitted"
 _DRAWS = 401
@@ -38,13 +38,13 @@ def continue_region(
     summary = dict(outputs)["summary"]
     if not fits:
         raise EpifitError(f"{summary['region']} cannot be fitted: {summary['detail']}.")
-    doubts = [code for code in summary["warnings"].split(";") if code and code not in CAVEATS]
-    warning = f"the fit has warnings: {', '.join(doubts)}" if doubts else ""
+    found = doubts(summary["warnings"])
+    warning = f"the fit has warnings: {', '.join(found)}" if found else ""
     return _continue_fit(name, scenario, fits[0], seed, warning)
 
 
 def _continue_fit(
-    name: str, scenario: Scenario, fit: Fit, seed: int, doubts: str
+    name: str, scenario: Scenario, fit: Fit, seed: int, warning: str
 ) -> Iterator[Output]:
     """Every variant uses the same draws of the fit, so that their differences are paired."""
     last = fit.series.dates[-1]
@@ -74,7 +74,7 @@ def _continue_fit(
                 averted = fitted.setdefault(target, totals) - totals
                 row[target], row[f"{target}_averted"] = totals[0], averted[0]
                 row[f"{target}_averted_lower"], row[f"{target}_averted_upper"] = _bound(averted)
-        yield "scenarios", key | describe_choice(choice) | row | {"warnings": doubts}
+        yield "scenarios", key | describe_choice(choice) | row | {"warnings": warning}
         for label, path in paths.items():
             lower, upper = _bound(path)
             rows = {"day": shown, "date": last + shown, "compartment": label}
@@ -128,5 +128,5 @@ def _report(replay: Replay, trajectory: Trajectory) -> dict[str, Array]:
         delay = replay.values["death_delay_days"] if model.delays_deaths else 0.0
         paths["new deaths"] = replay.cfr * lag_flow(trajectory.outcomes, delay * ones, ones)[LEAD:]
     if model.infectious:
-        paths["all infectious"] = trajectory.total(model.infectious)
+        paths[ALL_INFECTIOUS] = trajectory.total(model.infectious)
     return paths

@@ -103,7 +103,7 @@ def list_changes(
             check_value("infectious_days", now.get("infectious_days", 1))
         now = complete(model, now)
         flowing = {name for term in model.terms for name in term.coefficient.names}
-        flowing -= {"infectious_days"} if model.name == "sir-delay" else set()
+        flowing -= {"infectious_days"} if model.has_lag else set()
         for name in model.parameters.keys() - flowing:
             if now[name] != values[name]:
                 raise EpifitError(f"{name} cannot change during a run. Make it a variant.")

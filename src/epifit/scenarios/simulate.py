@@ -14,7 +14,7 @@ from epifit.models.table import Model
 from epifit.scenarios.outcome import describe_choice, describe_course
 from epifit.scenarios.plan import Run, plan_runs
 from epifit.settings.scenario import Scenario
-from epifit.tables import Output
+from epifit.tables import ALL_INFECTIOUS, Output
 
 _MINOR_SHARE = 0.1  # of the deterministic run's cases; an outbreak below it never took off
 
@@ -114,7 +114,7 @@ def _trace(trajectory: Trajectory, scenario: Scenario, per_day: int) -> Iterator
         labels = [f"{label[0]} {scenario.groups.names[int(label[1:])]}" for label in labels]
     paths: dict[str, Array] = dict(zip(labels, trajectory.states.transpose(1, 0, 2), strict=True))
     if model.infectious:
-        paths["all infectious"] = trajectory.total(model.infectious)
+        paths[ALL_INFECTIOUS] = trajectory.total(model.infectious)
     days = np.arange(scenario.length + 1)
     for label, path in paths.items():
         rows = {"day": days, "compartment": label, "value": path[::per_day].mean(axis=1)}

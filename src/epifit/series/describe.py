@@ -104,10 +104,15 @@ def _estimate_rt(series: Series, analysis: Analysis) -> dict[str, dict[str, Arra
     names = ("rt", "lower", "upper", "wide_lower", "wide_upper")
     wide = estimate.wide_interval(scale, step, serial.mean)
     bounds = (estimate.mean, *estimate.interval(), *wide)
-    return {
+    estimates = {
         "cori": dict(zip(names, bounds, strict=True)),
         "weekly-ratio": {"rt": rt.weekly_ratio(daily, serial.mean)[step - 1 :: step]},
     }
+    few = trailing_sum(values, 7 // step) < rt.FEWEST_WEEKLY
+    for rows in estimates.values():
+        doubts = [rows["rt"] > analysis.assumptions.highest_r, few & ~np.isnan(rows["rt"])]
+        rows["warnings"] = np.select(doubts, ["implausible", "few_cases"], "")
+    return estimates
 
 
 def _summarise(series: Series, cori: dict[str, Array] | None) -> Rows:

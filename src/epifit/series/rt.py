@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
-from epifit.arrays import Array, divide, trailing_sum
+from epifit.arrays import Array, Z, divide, trailing_sum
 from epifit.series.noise import DISPERSION
 
 _PRIOR_SHAPE, _PRIOR_RATE = 1.0, 0.2  # a gamma with mean 5 and sd 5
-_Z = 1.959963984540054
+FEWEST_WEEKLY = 10  # cases, for an R that means anything
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def _gamma_quantiles(shape: Array) -> tuple[Array, Array]:
         points[small] = gammaincinv(shape[small], level)
         return points
 
-    return quantile(-_Z, 0.025), quantile(_Z, 0.975)
+    return quantile(-Z, 0.025), quantile(Z, 0.975)
 
 
 def weekly_ratio(daily: Array, generation_days: float) -> Array:
