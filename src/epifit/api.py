@@ -74,8 +74,9 @@ def nowcast(frame: pd.DataFrame, *, table: str = "nowcast", **keys: Any) -> pd.D
     """Return quantiles of what each recent count will become, from a frame with `as_of`."""
     if isinstance(frame, pd.DataFrame) and "as_of" not in frame:
         raise EpifitError(
-            "A nowcast needs earlier versions of the counts: a column `as_of` or `report_date` in "
-            "the file, or versions=True for flusight."
+            "A nowcast needs earlier versions of the counts, in a column `as_of`. epifit.read "
+            "makes it from a file with `as_of` or `report_date`, or from flusight with "
+            "versions=True."
         )
     return _run(stages.NOWCAST, frame, table, keys)
 

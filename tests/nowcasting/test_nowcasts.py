@@ -68,6 +68,14 @@ def test_a_rise_behind_late_reports_is_seen_by_every_estimate():
     assert list(known) == pytest.approx(np.cumsum(shares)[:5], abs=0.02)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_rare_straggler_does_not_put_settled_counts_in_doubt(seed):
+    shares = np.diff(1 - 0.8 ** np.arange(40), append=1)
+    frame, _ = late_reports(3 * 2 ** (np.arange(84) / 20), shares, np.random.default_rng(seed))
+    old = fan(frame).iloc[:-21]  # under one case in a hundred is still to come
+    assert (old[0.99] - old[0.5]).max() < 15
+
+
 def test_counts_that_are_revised_down_and_a_missed_release():
     frame, final = late_reports(np.full(30, 5000), [1.0], np.random.default_rng(1), 7)
     frame.loc[frame.date == frame.as_of, "new_cases"] = (1.2 * frame.new_cases).round().astype(int)

@@ -21,6 +21,7 @@ _RIDGE = 12.0  # errors' worth of trust in the usual weights
 _SETTLED = 0.5  # the share of its revisions that a count must have had, to serve as the truth
 _OWN_ERRORS = 5.0  # the number at which a region's errors weigh as much as the others'
 _ROOT = 0.5
+_LEAST_SCALE = 0.02  # where counts hardly ever change, a lone straggler is no boundless error
 _SHAPE_ERRORS = 40.0  # the same for the errors' own shape, beside Student's t
 _WIDENING = np.interp(np.abs(LEVELS - 0.5), [0.25, 0.49], [1.0, 1.07])  # delays also change
 _STUDENT = stdtrit(3, LEVELS) / 0.9  # with a scale of 1
@@ -70,10 +71,10 @@ def estimate_quantiles(triangle: Triangle) -> Array:
         pooled = (roots.sum() + guess**_ROOT) / (weights.sum() + 1)
         own = roots.sum(axis=1) + _OWN_ERRORS * pooled
         total = weights.sum(axis=1) + _OWN_ERRORS
-        scales[:, age] = (own / total) ** (1 / _ROOT) * size[:, -1]
+        scales[:, age] = ((own / total) ** (1 / _ROOT) + _LEAST_SCALE) * size[:, -1]
         # Each error is set against the scale that the others give, as a new one will be.
         apart = ((own[:, None] - roots) / (total[:, None] - weights)) ** (1 / _ROOT)
-        errors[age] = (error / (apart + 1e-9))[weights > 0], weights[weights > 0]
+        errors[age] = (error / (apart + _LEAST_SCALE))[weights > 0], weights[weights > 0]
     reach = 3 if triangle.step == 1 else 1
     shapes = np.stack(
         [_find_shape(errors[max(age - reach, 0) : age + reach + 1]) for age in range(ages)]
