@@ -1,5 +1,7 @@
 import csv
+import re
 
+import numpy as np
 import pytest
 from matplotlib import font_manager
 
@@ -96,6 +98,16 @@ def test_a_chart_reads_out_the_tables_values_and_takes_a_log_scale(out):
         assert chart.locator(".readout").inner_text().startswith(f"{series.date[0]:%-d %b %Y}")
         page.check("#log-scale")
         assert {"10", "100", "1K"} <= set(chart.locator("text").all_text_contents())
+
+
+def test_a_forecast_that_slows_says_where_unchecked_growth_would_lead(tmp_path):
+    cases = 20 * 2 ** (np.arange(84) / 10)
+    as_frame(cases[:56].round()).to_csv(tmp_path / "rise.csv", index=False)
+    epifit(tmp_path, "fit", "rise.csv", "--model", "seir-waves", "--out", "out")
+    said = re.search(
+        r"week 4 would have about ([\d,]+)", (tmp_path / "out/report.html").read_text()
+    )
+    assert int(said[1].replace(",", "")) == pytest.approx(cases[-7:].sum(), rel=0.1)
 
 
 def test_the_report_fits_a_phone(out):

@@ -98,14 +98,21 @@ def _describe_delays(region: Any) -> str:
 def _describe_forecast(region: Any, fan: dict[str, list[float]] | None, credit: Credit) -> str:
     if not fan:
         return "No forecast: it needs new cases, not people ill." * (region.counts == "active")
-    first, last = (
-        say.between(fan["value"][n], fan["lower"][n], fan["upper"][n], say.count) for n in (0, -1)
-    )
-    later = f", and {last} in week {len(fan['x'])}" if len(fan["x"]) > 1 else ""
-    return (
+    first = say.between(region.median, region.lower, region.upper, say.count)
+    last = say.between(fan["value"][-1], fan["lower"][-1], fan["upper"][-1], say.count)
+    weeks = len(fan["x"])
+    later = f", and {last} in week {weeks}" if weeks > 1 else ""
+    text = (
         f"About {first} {credit.noun} next week{later}. The chance that next week is higher "
         f"than the last is {say.percent(region.probability_higher)}."
     )
+    unchecked = region.last_week * np.exp(7 * weeks * region.growth_rate)
+    if region.trend == "growing" and unchecked > fan["high"][-1]:
+        text += (
+            " The forecast expects growth to slow, as it mostly has in past outbreaks. At today's "
+            f"pace, week {weeks} would have about {say.number(round(unchecked), 2)}."
+        )
+    return text
 
 
 def describe_season(region: Any, peak: dict[str, list[float]] | None, noun: str) -> str:

@@ -35,6 +35,12 @@ def draw_forecast(region: RegionView) -> Figure | None:
             linewidth=1,
             label="reported",
         )
+        seen = list(totals)
+        if len(late := region.rows("nowcast", target=target, quantile=0.5)):
+            expected = weekly_totals(late.value.to_numpy(), counts.step)
+            ends = late.date.to_numpy("datetime64[D]")[-1] - 7 * np.arange(len(expected))[::-1]
+            axes.plot(ends, expected, "--", color=style.ORANGE, label="with late reports")
+            seen += list(expected)
         fan = ensemble[ensemble.target == target].pivot(
             index="target_end_date", columns="quantile", values="value"
         )
@@ -46,9 +52,9 @@ def draw_forecast(region: RegionView) -> Figure | None:
             axes.plot(
                 weeks[~past], totals[~past], "D", color=RED, markersize=4.5, label="what happened"
             )
-        seen = np.nanmax([*totals, fan[0.75].max()])
+        top = np.nanmax([*seen, fan[0.75].max()])
         unit = f"{region.noun(target).capitalize()} a week"
-        style.use_counts(axes, unit, 1.08 * max(seen, min(fan[0.975].max(), 2.5 * seen)))
+        style.use_counts(axes, unit, 1.08 * max(top, min(fan[0.975].max(), 2.5 * top)))
     style.add_legend(panels[0])
     return figure
 

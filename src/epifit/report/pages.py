@@ -161,7 +161,8 @@ def _tabulate_regions(results: Results) -> pd.DataFrame:
     ahead = outlook.query("model == 'ensemble' and target == 'cases'")
     table = results["regions"].rename(columns=_OWN_NAMES)
     table = table.merge(best, "left", "region")
-    table = table.merge(ahead[["region", "median", "probability_higher"]], "left", "region")
+    ahead = ahead[["region", "last_week", "median", "lower", "upper", "probability_higher"]]
+    table = table.merge(ahead, "left", "region")
     delays = results["delays"].query("target == 'cases'")
     table["share_at_first"] = table.region.map(delays.groupby("region").share_reported.first())
     nearly_all = delays[delays.share_reported >= 0.95].groupby("region").delay_days.first()

@@ -41,6 +41,11 @@ if (view) {
     }
     if (region.forecastData) {
       const layers = [reported(region.weeksData, "dots"), curve(region.forecastData, "forecast", "shrinking")];
+      if (nowcast) {
+        const x = region.weeksData.x.filter((end) => end - 7 + step >= nowcast.x[0] && end <= nowcast.x.at(-1));
+        const y = x.map((end) => part(nowcast, (day) => end - 7 < day && day <= end).value.reduce((sum, value) => sum + value, 0));
+        layers.splice(1, 0, { x, y, label: "with late reports", tone: "growing", look: "line" });
+      }
       yield { title: `Forecast of ${noun} a week, with 50% and 95% ranges`, log, cap: 2.5, layers };
     }
     if (region.peakData) {
