@@ -316,3 +316,50 @@ def test_a_row_a_patient_with_a_count_of_one_is_never_taken_once(read):
     with pytest.raises(EpifitError) as error:
         read(text)
     assert "P1" not in str(error.value) and read(text, **paste(error.value)).new_cases.sum() == 20
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Case No=serial,Date=date,Age=age",
+        "case_number=shuffled,onset_date=date",
+        "Case=serial,Onset=date,ward=small",
+        "NU_NOTIFIC=serial,Data dos primeiros sintomas=date",
+        "Fallnummer=serial,Meldedatum=date,Alter=age,PLZ=small",
+        "fecha=date,edad=age,dosis=small",
+        "date=date,age=age",
+    ],
+)
+def test_a_patients_number_is_never_offered_as_the_counts(read, header):
+    rng = np.random.default_rng(0)
+    columns = {
+        "serial": np.arange(300) + 1,
+        "shuffled": rng.permutation(300) + 1,
+        "date": pd.Timestamp("2021-03-01") + pd.to_timedelta(np.arange(300) // 10, "D"),
+        "age": rng.integers(1, 90, 300),
+        "small": rng.integers(1, 4, 300),
+    }
+    pairs = (part.split("=") for part in header.split(","))
+    text = pd.DataFrame({name: columns[kind] for name, kind in pairs}).to_csv(index=False)
+    with pytest.raises(EpifitError) as error:
+        read(text)
+    assert list(read(text, **paste(error.value)).new_cases) == [10] * 30
+
+
+@pytest.mark.parametrize(("role", "later"), [("as_of", [95, 100]), ("report_date", [15, 5])])
+def test_an_unnamed_second_date_is_offered_as_the_version(read, role, later):
+    text = "date,pulled,new_cases\n" + "".join(
+        f"2021-03-{day:02},2021-03-{day + age:02},{count}\n"
+        for day in range(1, 20)
+        for age, count in enumerate([80, *later])
+    )
+    with pytest.raises(EpifitError) as error:
+        read(text)
+    assert paste(error.value) == {"columns": {role: "pulled"}}
+    frame = read(text, **paste(error.value))
+    assert frame[frame.as_of == frame.as_of.max()].new_cases.sum() == 1900
+
+
+def test_months_are_refused_as_months(read):
+    with pytest.raises(EpifitError, match="hold months"):
+        read("month,cases\n2021-01,5\n2021-02,9\n2021-03,4\n")

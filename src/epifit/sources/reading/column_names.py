@@ -82,7 +82,10 @@ REPORT = _set(
     "report reported reporting notification notified received meldedatum declaration "
     "notificacion notificacao notific segnalazione 公表 報告日"
 )
-AS_OF = ["as_of", "as_of_date", "data_as_of", "datenstand", "vintage", "version_date", "issue_date"]
+AS_OF = [
+    "as_of", "as_of_date", "data_as_of", "datenstand", "vintage", "version_date", "issue_date",
+    "snapshot_date", "extract_date", "extraction_date", "release_date",
+]  # fmt: skip
 WEEK_SYSTEMS = {
     "iso": _set("iso isoweek isoyear kw meldewoche kalenderwoche"),
     "mmwr": _set("mmwr mmwrweek mmwryear cdc epiweek se epidemiologica"),
@@ -133,13 +136,17 @@ DERIVED = _set(
     "change previous previously smoothed average avg mean rolling ma min max lower upper est "
     "variazione variacion variation anderung mittel moyenne promedio media"
 )
-OTHER_MEASURES = _set(
+AGE = _set("age alter edad idade eta 年齢 年代")
+PERSONAL = AGE | _set("sex gender geschlecht sexe sexo sesso")
+OTHER_MEASURES = PERSONAL | _set(
     "tests test tested testati tamponi testes pruebas recovered genesen genesene gueris "
     "recuperados guariti active activos ativos actifs hospital hospitalised hospitalized icu "
-    "suspected probable vaccinated vaccinations doses negative negatives patients visits age sex "
+    "suspected probable vaccinated vaccinations doses negative negatives patients visits "
     "hospitalisations hospitalizations ventilated temperature rainfall lat long id 検査 退院"
 )
-FILLERS = _set("of de di n no num number count anzahl nombre numero lab")
+NUMBER = _set("n no nr num number nummer numero")
+FILLERS = NUMBER | _set("of de di count anzahl nombre lab")
+ONE_CASE = NUMBER | _set("case fall cas caso de di")  # as in "Case no."
 IDENTIFIER = _set("id identifier")
 OUTCOME = _set("outcome status ausgang issue evolution desenlace evolucion evolucao esito 転帰")
 INDICATOR = _set(

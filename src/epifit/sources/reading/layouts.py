@@ -16,7 +16,7 @@ from epifit.sources.reading.questions import refusal
 from epifit.sources.reading.roles import Measure, Roles, find_rate
 from epifit.sources.reading.strata import keep_wanted
 
-_PERSONAL = usual.IDENTIFIER | {"age", "sex", "lat", "long"}
+_PERSONAL = usual.IDENTIFIER | usual.PERSONAL | {"lat", "long"}
 _MEASURE_WORDS = usual.CASE | usual.DEATH | usual.NEW | usual.TOTAL - {"total"} | usual.FILLERS
 
 
@@ -145,11 +145,15 @@ def _guess_cases(table: Table, roles: Roles, deaths: bool) -> Measure | None:
     if deaths and not counts and not plain:
         return None
     lone = numeric if len(table.header) == 2 else rates if len(rates) == 1 and not counts else []
-    column = roles.take("cases", [n for n in lone if not words(table.header[n]) & usual.IDENTIFIER])
+    lone = [n for n in lone if not (words(table.header[n]) & _PERSONAL or roles.is_serial(n))]
+    column = roles.take("cases", lone)
     if column is None and not (deaths and table.options.columns.deaths):
-        likely = counts or [n for n in plain or numeric if not words(table.header[n]) & _PERSONAL]
+        likely = counts or _list_unnamed_counts(roles, plain or numeric)
         if not likely:
-            problem = "no column holds counts. If each row is one case, it is a line list."
+            problem = (
+                "no column evidently holds counts. If each row is one case, it is a line list; "
+                "if not, name the counts with `columns: {cases: NAME}`."
+            )
             table.ask(f"{table.name}: {problem}", counts="line-list")
             return None
         more = (
@@ -159,6 +163,13 @@ def _guess_cases(table: Table, roles: Roles, deaths: bool) -> Measure | None:
         roles.missing("cases", likely, more)
         column = roles.take("cases", likely)
     return None if column is None else Measure(column, roles.kind(column, "cases"))
+
+
+def _list_unnamed_counts(roles: Roles, numeric: list[int]) -> list[int]:
+    said = {n: words(roles.table.header[n]) for n in numeric if not roles.is_serial(n)}
+    if roles.tells_of_patients():  # then other numbers mostly do too
+        return [n for n, own in said.items() if own <= usual.FILLERS | usual.TOTAL]
+    return [n for n, own in said.items() if not own & _PERSONAL]
 
 
 def _settle_rate(table: Table, column: int, values: Array, dates: Array) -> float | None:

@@ -27,8 +27,7 @@ def is_line_list(roles: Roles) -> bool:
     counted = any(n is not None for n in roles.named(n for ns in usual.CASES.values() for n in ns))
     identifiers = roles.having(usual.IDENTIFIER, frozenset().union(*usual.PLACES))
     unique = any(len(set(table.samples(n))) == len(table.first_rows) for n in identifiers)
-    onset = any(map(roles.is_dated, roles.having(usual.ONSET)))
-    return unique and onset and not counted and not roles.candidates("cases")
+    return unique and roles.has_onset() and not counted and not roles.candidates("cases")
 
 
 def read_line_list(table: Table, roles: Roles) -> Records:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from epifit.sources.counts import Kind
@@ -12,6 +13,7 @@ from epifit.sources.reading.dates import is_dated, read_week
 from epifit.sources.reading.input_table import Table, column_key, is_number
 from epifit.sources.reading.numbers import UNKNOWN
 
+_FEWEST_SERIAL, _MOST_AGE_GROUPS = 8, 21
 _MEASURES = {
     "cases": (usual.CASES, usual.CASE, usual.DEATH | usual.IMPORTED | usual.LOCAL),
     "deaths": (usual.DEATHS, usual.DEATH, frozenset[str]()),
@@ -45,6 +47,30 @@ class Roles:
     def is_numeric(self, column: int) -> bool:
         cells = [cell for cell in self.table.samples(column) if cell.lower() not in UNKNOWN]
         return sum(map(is_number, cells)) >= 0.8 * len(cells)
+
+    def is_serial(self, column: int) -> bool:
+        """Whether its numbers name the rows, as a patient's do, and count nothing."""
+        cells = self.table.samples(column)
+        if len(cells) < _FEWEST_SERIAL or not all(map(str.isdecimal, cells)):
+            return False
+        dates = map(self.table.samples, filter(self.is_dated, range(len(self.table.header))))
+        if not any(len(set(own)) < len(own) for own in dates):
+            return False  # a row a date
+        numbers = sorted(map(int, cells))
+        gaps = [later - number for number, later in pairwise(numbers)]
+        # Sorted by another column, the first rows are no run, but they are still all different.
+        shuffled = len(cells) >= 5 * _FEWEST_SERIAL and self.has_onset()
+        return 0 not in gaps and (shuffled or gaps.count(1) > 0.8 * len(gaps))
+
+    def has_onset(self) -> bool:
+        columns = range(len(self.table.header))
+        return any(self._says(n, usual.ONSET) and self.is_dated(n) for n in columns)
+
+    def tells_of_patients(self) -> bool:
+        ages = [n for n in self.having(usual.AGE) if self.is_numeric(n)]
+        return self.has_onset() or any(
+            len(set(self.table.samples(n))) > _MOST_AGE_GROUPS for n in ages
+        )
 
     def is_dated(self, column: int) -> bool:
         cells, said = self.table.samples(column), words(self.table.header[column])
@@ -132,6 +158,12 @@ class Roles:
         ends = [n for n in with_days if self._says(n, usual.END)]
         lone = lone or ends or (with_days if len(with_days) == 1 else [])
         column = self.take("date", onsets * onset_first, own, onsets, others, usual_names, lone)
+        if column is None and not dated and parts[1]:
+            raise self.table.error(
+                self.table.header_line,
+                f"{self.table.header[parts[1][0]]!r} seems to hold months. epifit needs daily or "
+                "weekly counts; if it holds their dates, name it with `columns: {date: NAME}`.",
+            )
         if column is None:
             self.missing("date", dated)
             column = self.take("date", dated)
@@ -154,6 +186,8 @@ class Roles:
         _, wanted, unwanted = _MEASURES[role]
         unwanted |= usual.DERIVED | usual.OTHER_MEASURES | usual.DATE_WORDS - usual.WEEK - usual.DAY
         found = self.having(wanted | usual.RATE if rates else wanted, unwanted)
+        labels = [n for n in found if words(self.table.header[n]) <= usual.ONE_CASE]
+        found = [n for n in found if not (n in labels and self.is_serial(n))]
         return [n for n in found if self.is_numeric(n) and self._says(n, usual.RATE) == rates]
 
     def measure(self, role: str, by_words: bool = True) -> Measure | None:

@@ -62,7 +62,7 @@ def check_repeats(table: Table, roles: Roles, cells: Array, rows: Array, values:
         )
         return False
     if not strata:
-        if not told:
+        if not told and not _ask_about_versions(table, roles, frame):
             lines = [table.lines[row] for row in frame.row[frame.cell == _first_clash(frame)]]
             problem = (
                 f"line {lines[-1]} gives another count for this region and date, and no column "
@@ -92,6 +92,24 @@ def check_repeats(table: Table, roles: Roles, cells: Array, rows: Array, values:
         **keys,
     )
     return True
+
+
+def _ask_about_versions(table: Table, roles: Roles, frame: pd.DataFrame) -> bool:
+    """Ask about a second column of dates, if there is one that tells the repeats apart."""
+    for column in filter(roles.is_dated, roles.free()):
+        table.load([column])
+        if not frame.assign(day=table.text(column)[frame.row]).duplicated(["cell", "day"]).any():
+            heading, counts = table.header[column], frame.groupby("cell").value
+            # Versions of a count are much alike, and its parts are not.
+            alike = (counts.median() / counts.max()).median() > _AGREEING
+            table.ask(
+                f"{table.name}: dates repeat, and the rows differ in {heading!r}. Name it under "
+                "`columns` as `as_of` if each row is the count as it then stood, or as "
+                "`report_date` if each is what was then added.",
+                columns={"as_of" if alike else "report_date": heading},
+            )
+            return True
+    return False
 
 
 def _first_clash(frame: pd.DataFrame) -> object:
