@@ -363,3 +363,36 @@ def test_an_unnamed_second_date_is_offered_as_the_version(read, role, later):
 def test_months_are_refused_as_months(read):
     with pytest.raises(EpifitError, match="hold months"):
         read("month,cases\n2021-01,5\n2021-02,9\n2021-03,4\n")
+
+
+def daily(heading, values):
+    dates = pd.date_range("2021-12-20", periods=len(values))
+    return pd.DataFrame({"date": dates, heading: values}).to_csv(index=False)
+
+
+def test_totals_that_start_again_lose_no_case(read):
+    new = np.random.default_rng(0).poisson(20, 30)
+    with pytest.warns(UserWarning, match="start again, as on 2022-01-01"):
+        frame = read(daily("cases_ytd", [*new[:12].cumsum(), *new[12:].cumsum()]))
+    assert list(frame.new_cases) == list(new)
+
+
+@pytest.mark.parametrize("slip", [0, 9000])
+def test_a_slip_in_the_totals_is_no_new_start(read, slip):
+    text = daily("total_cases", [100, 120, slip, slip, 150, 170])
+    assert read(text, counts="cumulative").new_cases.sum() == 170
+
+
+def test_fractions_under_a_plain_name_draw_a_warning(read):
+    with pytest.warns(UserWarning, match="rate_per"):
+        read(daily("value", [1.2, 0.7, 2.4, 1.9]), counts="new")
+
+
+@pytest.mark.parametrize(("heading", "value"), [("cases_7day", 70), ("7-day average", 10)])
+def test_a_rolling_figure_is_read_as_a_days(read, heading, value):
+    with pytest.warns(UserWarning, match="rolling"):
+        assert list(read(daily(heading, [value] * 9)).new_cases) == [10] * 9
+
+
+def test_people_in_hospital_are_no_new_cases(read):
+    assert read(daily("Currently hospitalized", [5, 9, 7, 8])).published_as[0] == "active"

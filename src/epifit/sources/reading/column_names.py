@@ -13,7 +13,7 @@ DATE = [
     "date", "date_reported", "report_date", "reporting_date", "dateRep", "week_ending",
     "week_ending_date", "week_end", "week_end_date", "week_start", "week_starting",
     "week_beginning", "week_start_date", "week_of", "day",
-    "datum", "fecha", "data",
+    "time_value", "datum", "fecha", "data",
     "jour", "日付", "年月日",
 ]  # fmt: skip
 REGION = [
@@ -37,7 +37,7 @@ CASES: dict[Kind | None, list[str]] = {
     ],
     None: [
         "cases", "confirmed", "confirmed_cases", "positive", "positives", "admissions",
-        "infections", "case_count", "inc", "ilitotal", "observation", "count",
+        "infections", "case_count", "positive_tests", "inc", "ilitotal", "observation", "count",
         "counts", "value", "n", "fälle", "faelle", "cas",
         "casos", "casi", "陽性者数", "感染者数",
     ],
@@ -124,17 +124,19 @@ LOCAL = _set("local domestic autochthonous autochtones locales locais locali")
 NEW = _set(
     "new daily weekly neu neue neuinfektionen nouveaux nuevos nuevas diarios novos nuovi 新規"
 )
+ACTIVE = _set("currently active occupancy occupied census aktive actifs activos ativos attualmente")
 TOTAL = _set(
-    "total totals cumulative cum cumul gesamt insgesamt kumuliert kumulativ cumules acumulados "
+    "total totals ytd cumulative cum cumul gesamt insgesamt kumuliert kumulativ cumules acumulados "
     "acumulado acumuladas totales totais totale totali 累計 累積 合計"
 )
 RATE = _set(
     "rate rates per incidence inzidenz taux tasa incidencia taxa incidenza tasso percent "
     "percentage pct % positivity prop proportion 万 率"
 )
-DERIVED = _set(
-    "change previous previously smoothed average avg mean rolling ma min max lower upper est "
-    "variazione variacion variation anderung mittel moyenne promedio media"
+AVERAGE = _set("smoothed average avg mean ma mittel moyenne promedio media")
+DERIVED = AVERAGE | _set(
+    "change previous previously rolling min max lower upper est variazione variacion variation "
+    "anderung"
 )
 AGE = _set("age alter edad idade eta 年齢 年代")
 PERSONAL = AGE | _set("sex gender geschlecht sexe sexo sesso")

@@ -6,6 +6,8 @@ from epifit.arrays import Array
 from epifit.sources.counts import Kind
 
 _LONGEST_RISE_WEEKS = 30  # no season's weekly counts rise for so long
+_RESTART, _FEWEST_TO_RESTART = 0.8, 20  # no correction takes back this share of such a total
+_NEARBY = 14  # reports
 _SLIGHT = 0.03  # a step of new counts that is this small would as often be a fall
 
 
@@ -45,6 +47,21 @@ def _turns(rows: list[Array]) -> bool:
     return any(
         len(row) > 4 and (np.diff(row[-3:]) < 0).all() and row[-1] < row.max() / 1.5 for row in rows
     )
+
+
+def find_restarts(totals: Array) -> Array:
+    """Where totals begin again, as for a new year or season, return the total that they had.
+
+    A slip differs in that a report nearby makes the opposite jump.
+    """
+    ended = np.zeros(totals.shape)
+    for row, own in enumerate(totals):
+        known = np.flatnonzero(~np.isnan(own))
+        before, steps = own[known[:-1]], np.diff(own[known])
+        for n in np.flatnonzero((before >= _FEWEST_TO_RESTART) & (-steps >= _RESTART * before)):
+            if steps[max(n - _NEARBY, 0) : n + _NEARBY].max() < before[n] / 2:
+                ended[row, known[n + 1]] = before[n]
+    return ended
 
 
 def never_falls_beside(deaths: Array, cases: Array) -> bool:

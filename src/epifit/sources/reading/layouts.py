@@ -13,8 +13,9 @@ from epifit.sources.reading.calendar import read_calendar
 from epifit.sources.reading.column_names import words
 from epifit.sources.reading.input_table import Table, column_key
 from epifit.sources.reading.questions import refusal
-from epifit.sources.reading.roles import Measure, Roles, find_rate
+from epifit.sources.reading.roles import Measure, Roles
 from epifit.sources.reading.strata import keep_wanted
+from epifit.sources.reading.units import settle_rate, settle_window
 
 _PERSONAL = usual.IDENTIFIER | usual.PERSONAL | {"lat", "long"}
 _MEASURE_WORDS = usual.CASE | usual.DEATH | usual.NEW | usual.TOTAL - {"total"} | usual.FILLERS
@@ -124,7 +125,11 @@ def _read_dates_down(table: Table, roles: Roles) -> Records:
         values["cases"] = values["cases"] + np.nan_to_num(values["imported"])
     records = Records(rows, dates, rows, values, {role: m.kind for role, m in found.items()})
     if cases:
-        records.rate_per = _settle_rate(table, cases.column, values["cases"], dates)
+        records.rate_per = settle_rate(table, cases.column, values["cases"], dates)
+    for role, measure in found.items():
+        rate = role == "cases" and records.rate_per
+        if not rate and (divisor := settle_window(table, measure.column, dates)):
+            values[role], records.kinds[role] = values[role] / divisor, "new"
     if version:
         records.version = version[0], read_version_dates(table, version[1])
     return _name_regions(table, roles, records, region, population)
@@ -169,27 +174,10 @@ def _list_unnamed_counts(roles: Roles, numeric: list[int]) -> list[int]:
     said = {n: words(roles.table.header[n]) for n in numeric if not roles.is_serial(n)}
     if roles.tells_of_patients():  # then other numbers mostly do too
         return [n for n, own in said.items() if own <= usual.FILLERS | usual.TOTAL]
-    return [n for n, own in said.items() if not own & _PERSONAL]
-
-
-def _settle_rate(table: Table, column: int, values: Array, dates: Array) -> float | None:
-    heading, told = table.header[column], table.options.rate_per
-    if told:
-        return None if told == 1 else told
-    signs = any(cell.endswith("%") for cell in table.samples(column))
-    people = find_rate(heading, bool((values % 1 > 0).any()), signs)
-    if people == 0:
-        people = 1e5
-        table.cautions.append(
-            f"{heading!r} is taken to hold rates per 100,000 people. `rate_per` changes that."
-        )
-    window = re.search(r"(?i)(7|14)[\W_]*(day|tage|jours|d[ií]as|giorni)", heading)
-    if people and window and len(days := np.unique(dates)) > 1:
-        # Such a rate is the sum of more days than lie between the rows.
-        people *= int(window[1]) / np.diff(days).astype(int).min()
-    if people:
-        table.note(f"rates per {people:,.0f} people")
-    return people
+    likely = [n for n, own in said.items() if not own & _PERSONAL]
+    unlikely = usual.DERIVED | usual.YEAR | usual.MONTH | usual.DATE_WORDS | usual.NOT_A_NAME
+    telling = usual.FILLERS | {"value", "current"}
+    return sorted(likely, key=lambda n: (not said[n] & telling, bool(said[n] & unlikely)))
 
 
 def _find_regions_across(roles: Roles) -> dict[int, tuple[str, str]]:

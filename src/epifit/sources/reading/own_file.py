@@ -14,7 +14,7 @@ from epifit.sources.counts import Counts, Kind, difference
 from epifit.sources.reading.calendar import mend_weeks
 from epifit.sources.reading.grid import Grid, lay_out, lay_out_versions
 from epifit.sources.reading.input_table import Table, column_key
-from epifit.sources.reading.kinds import detect_kind, never_falls_beside
+from epifit.sources.reading.kinds import detect_kind, find_restarts, never_falls_beside
 from epifit.sources.reading.layouts import Records, read_records
 from epifit.sources.reading.line_list import is_line_list, read_line_list
 from epifit.sources.reading.questions import Question, refusal
@@ -70,6 +70,9 @@ def _read(table: Table) -> Counts:
     if listed:
         matrices = {role: np.nan_to_num(matrix) for role, matrix in matrices.items()}
     kinds = _settle_kinds(table, records, matrices, grid.dates)
+    for role in kinds if not records.version else ():
+        if kinds[role] == "cumulative":
+            matrices[role] = _join_restarts(table, matrices[role], grid)
     new = {role: _find_new(matrices, role, kind) for role, kind in kinds.items()}
     if "imported" in new and (excess := new["imported"] > np.maximum(new["cases"], 0)).any():
         raise EpifitError(
@@ -163,6 +166,18 @@ def _settle_kinds(
         if kinds["deaths"] != kind:
             table.note(f"{kinds['deaths']} deaths")
     return kinds
+
+
+def _join_restarts(table: Table, totals: Array, grid: Grid) -> Array:
+    ended = find_restarts(totals)
+    if ended.any():
+        rows, columns = np.nonzero(ended)
+        last = np.argmax(columns)
+        table.cautions.append(
+            f"Totals that fall to near zero are taken to start again, as on "
+            f"{grid.dates[columns[last]]} in {grid.names[rows[last]]}."
+        )
+    return totals + ended.cumsum(axis=1)
 
 
 def _find_new(matrices: dict[str, Array], role: str, published: Kind) -> Array:

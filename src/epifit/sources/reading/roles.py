@@ -1,6 +1,5 @@
 """Which column holds what: as the user says, by a usual name, or by the words of its heading."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -215,6 +214,8 @@ class Roles:
                 return kind
         if self._says(column, usual.NEW):
             return "new"
+        if role == "cases" and self._says(column, usual.ACTIVE):
+            return "active"
         return "cumulative" if self._says(column, usual.TOTAL) else None
 
     def missing(self, role: str, likely: list[int], more: str = "") -> None:
@@ -237,19 +238,3 @@ class Roles:
 
 def _listed(names: str | list[str]) -> list[str]:
     return [names] if isinstance(names, str) else names
-
-
-def find_rate(heading: str, fractional: bool, percent_signs: bool) -> float | None:
-    """Return the people per whom a column's values are rates; 0 where its name does not say."""
-    said, packed = words(heading), re.sub(r"[\W_]+", "", heading.casefold())
-    if percent_signs or said & {"%", "percent", "percentage", "pct", "positivity"}:
-        return 100
-    for pattern, people in (
-        ("million|1000000", 1e6),
-        ("100000|100k|10万", 1e5),
-        ("(per|pro|pour|por)(10000|10k)", 1e4),
-        ("(per|pro|pour|por)(1000|1k|thousand)", 1e3),
-    ):
-        if re.search(pattern, packed):
-            return people
-    return 0 if said & usual.RATE - {"per"} and (fractional or "rate" in said) else None
