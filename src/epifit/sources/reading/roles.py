@@ -73,7 +73,7 @@ class Roles:
 
     def is_dated(self, column: int) -> bool:
         cells, said = self.table.samples(column), words(self.table.header[column])
-        named = bool(said & usual.DATE_WORDS)
+        named = bool(said & usual.DATE_WORDS) or (bool(cells) and bool(said & usual.ONSET))
         dated = [
             (is_dated(c) and (named or not is_number(c))) or (named and read_week(c)) for c in cells
         ]
