@@ -32,7 +32,7 @@ backtest: .venv/installed
 	$(BIN)/epifit run workflow/studies/backtest-flusight.yaml --cores $(CORES)
 
 benchmark: .venv/installed-dev
-	$(BIN)/python -m tests.benchmarks.speed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.speed
 	$(BIN)/python -m tests.benchmarks.studies
 
 $(BIN)/python:

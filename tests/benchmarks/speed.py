@@ -111,32 +111,30 @@ def rt_methods():
     # EpiEstim refuses negative counts, so both get them cut off.
     regions = [np.trim_zeros(np.maximum(row, 0), "f") for row in real.real_counts("nyt").cases[:-1]]
     text = "".join(",".join(map(str, row)) + "\n" for row in regions)
-    runs = [
-        subprocess.run(
-            ["Rscript", "-e", EPIESTIM], input=text, capture_output=True, text=True, check=True
-        )
-        for _ in range(REPEATS)
-    ]
-    answers = np.array([run.stdout.split() for run in runs], float)
-    theirs = np.median(answers[:, 0])
-    weights = serial_weights(SerialInterval(mean=4.8, sd=2.3))
-    ours, estimates = timed(
-        lambda: [((e := rt.cori(row, weights)).mean, e.interval()) for row in regions], 9
-    )
-    gap = np.nanmax(np.abs([mean[-1] for mean, _ in estimates] / answers[0, 1:] - 1))
+    counts, analysis = real.real_counts("nyt"), Analysis(source="nyt")
+    serial = SerialInterval(mean=4.8, sd=2.3)
+    weights = serial_weights(serial)
+
+    def cori():
+        return [((e := rt.cori(row, weights)).mean, e.interval()) for row in regions]
+
+    def renewal():
+        for row in range(len(regions)):
+            estimate_renewal(prepare_series(counts, row, analysis), serial, np.ones(1))
+
+    # In turns, because a shared machine's speed drifts from minute to minute.
+    turns = []
+    for _ in range(REPEATS):
+        answer = subprocess.check_output(["Rscript", "-e", EPIESTIM], input=text, text=True)
+        seconds, *last = map(float, answer.split())
+        turns.append((seconds, timed(cori)[0], timed(renewal)[0]))
+    theirs, ours, with_repair = np.median(turns, axis=0)
+    gap = np.nanmax(np.abs(np.divide([mean[-1] for mean, _ in cori()], last) - 1))
     value = f"{theirs / ours:.0f} times faster, {ours:.3f} s against {theirs:.1f} s"
     value += f"; last values within {gap:.0e}"
     report(f"cori on {len(regions)} regions", value, 100, theirs / ours >= 100)
-    counts, analysis = real.real_counts("nyt"), Analysis(source="nyt")
-    rows = range(len(regions))
-    serial = SerialInterval(mean=4.8, sd=2.3)
-    ours, _ = timed(
-        lambda: [
-            estimate_renewal(prepare_series(counts, n, analysis), serial, np.ones(1)) for n in rows
-        ]
-    )
-    value = f"{theirs / ours:.1f} times faster, {ours:.2f} s"
-    report("renewal, with its repair of the series", value, 10, theirs / ours >= 10)
+    value = f"{theirs / with_repair:.1f} times faster, {with_repair:.2f} s"
+    report("renewal, with its repair of the series", value, 10, theirs / with_repair >= 10)
 
 
 # A child starts with its parent's peak memory, so a small process stands between.

@@ -251,11 +251,11 @@ def _spread_lumps(series: Repaired, carried: Array) -> None:
 
 def _share(series: Repaired, a: int, b: int) -> None:
     """Let the report on date b cover the dates from a on."""
-    values = series.values
-    report = values[b]
+    covered, report = series.values[a : b + 1], series.values[b]
+    # This runs for every weekend, and nansum and mean are slow on a few values.
     if not np.isnan(series.reports[b]):
-        series.reports[b] = np.nansum(series.reports[a : b + 1])
-    values[a : b + 1] = values[a : b + 1].mean()
+        series.reports[b] = np.fmax(series.reports[a : b + 1], 0).sum()
+    covered[:] = covered.sum() / len(covered)
     series.spans[a:b], series.spans[b] = 0, b - a + 1
     if report:
         detail = f"a report of {report:,.0f} spread over {series.count(b - a + 1)}"
