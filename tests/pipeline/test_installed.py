@@ -51,6 +51,7 @@ def test_the_example_recovers_its_truths(results):
     assert len(scores) == 2 and (scores.relative_wis < 1).all()
     late = pd.read_csv(results / "simulated-line-list/regions.csv").iloc[0]
     assert late.trend == "growing" and late.last_expected > 1.5 * late.last_reported
+    assert pd.isna(late.warnings)
     assert (pd.read_csv(results / "scenarios/summary.csv").cases_averted_lower[1:] > 0).all()
 
 

@@ -45,11 +45,12 @@ analyses:
   simulated-line-list:      # a row a case; its dates of report give a nowcast
     source: csv
     file: ../../data/example/simulated/line-list.csv
-    credit: simulated cases in fictional districts
+    credit: simulated cases in a fictional district
     counts: line-list
+    regions: [Fenwick]
+    population: 90000
     disease: mpox
-    models: [exponential]
-    plots: 1
+    models: [seir-waves]
 
   # my-town:                # your own file needs a date and a count in each row
   #   source: csv
