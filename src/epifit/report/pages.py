@@ -133,10 +133,11 @@ def write_report(
             if n.count(".") == 1 and p.suffix == ".png"
         ],
     )
+    season = dict(findings).get("Season's peak", "")
     return {
         "verdict": verdict,
         "credit": credit.line,
-        "season": dict(findings).get("Season's peak", ""),
+        "season": f"{rows[0].region}: {season}" if season and len(rows) > 1 else season,
         "export": export if analysis.submission or find_hub(analysis.source) else "",
         "disease": assumed.disease.title,
         "states": {row.region: _for_index(row, stems) for row in rows}
