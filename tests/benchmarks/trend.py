@@ -27,10 +27,17 @@ def by_week(counts):
     return replace(counts, dates=dates, step=7, cases=cases, deaths=cases * np.nan)
 
 
-def replay(counts, every, offset=0):
+def by_fortnight(counts):
+    """Keep one report in 14 days, so that one falls on the replay's first origin."""
+    ends, cases = np.arange(20, len(counts.dates), 14), counts.cases * np.nan
+    cases[:, ends] = np.diff(np.nancumsum(counts.cases, axis=1)[:, 6::14])
+    return replace(counts, kind="new", cases=cases)
+
+
+def replay(counts, every, offset=0, published=lambda counts: counts):
     """Yield a row for each origin with 200 cases in both of hindsight's fortnights."""
-    counts = replace(counts, deaths=counts.cases * np.nan)
     cases, week = np.nan_to_num(counts.cases[0]), 7 // counts.step
+    counts = replace(published(counts), deaths=counts.cases * np.nan)
     for origin in range(3 * week - 1 + offset % every, len(cases) - week, every):
         third, second, last, coming = (
             cases[origin - 3 * week + 1 :][: 4 * week].reshape(4, -1).sum(1)
@@ -48,9 +55,11 @@ def replay(counts, every, offset=0):
             }
 
 
-def _replay_row(source, row, weekly, every):
+def _replay_row(source, row, rhythm, every):
     counts = real_counts(source).take([row])
-    return list(replay(by_week(counts), 1) if weekly else replay(counts, every, row))
+    if rhythm == "fortnightly":
+        return list(replay(counts, 14, published=by_fortnight))
+    return list(replay(by_week(counts), 1) if rhythm == "weekly" else replay(counts, every, row))
 
 
 def score(table):
@@ -80,9 +89,9 @@ def main():
     tables = {}
     for source in given.sources:
         rows = range(len(real_counts(source).regions))
-        for rhythm in ("daily", "weekly"):
+        for rhythm in ("daily", "weekly", "fortnightly"):
             with Pool() as pool:
-                jobs = [(source, row, rhythm == "weekly", given.every) for row in rows]
+                jobs = [(source, row, rhythm, given.every) for row in rows]
                 parts = pool.starmap(_replay_row, jobs, 2)
             tables[source, rhythm] = pd.DataFrame([row for part in parts for row in part])
     print(pd.DataFrame({key: score(table) for key, table in tables.items()}).round(4).to_string())

@@ -171,3 +171,23 @@ def test_a_part_of_the_replay():
     rows = [row for n in range(3) for row in trend.replay(counts.take([n]), 1)]
     scores = trend.score(pd.DataFrame(rows))
     assert scores["right"] >= 0.8 and scores["opposite"] < 0.01 and not scores["called shrinking"]
+
+
+@pytest.mark.real
+def test_fortnightly_reports_are_seldom_called_wrongly():
+    counts = real_counts("nyt", ["California", "Georgia", "Illinois", "Ohio", "Oregon", "Texas"])
+    rows = [
+        row
+        for n in range(6)
+        for row in trend.replay(counts.take([n]), 14, published=trend.by_fortnight)
+    ]
+    scores = trend.score(pd.DataFrame(rows))
+    assert scores["right"] > 0.35 and scores["opposite"] < 0.015 and scores["flat called"] <= 0.15
+
+
+@pytest.mark.parametrize(("ratio", "verdict"), [(1.35, "growing"), (0.7, "shrinking")])
+def test_a_steady_change_in_fortnightly_reports_is_called(ratio, verdict, tmp_path):
+    dates = pd.date_range("2026-01-03", periods=10, freq="14D")
+    cases = np.random.default_rng(4).poisson(3000 * ratio ** np.arange(-5, 5))
+    pd.DataFrame({"date": dates, "new_cases": cases}).to_csv(tmp_path / "a.csv", index=False)
+    assert headline(epifit.read(tmp_path / "a.csv")).trend == verdict

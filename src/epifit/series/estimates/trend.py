@@ -127,10 +127,14 @@ def _measure_change(cases: Measure) -> tuple[float, float]:
     misses = np.minimum(np.abs(np.log1p(reported) - np.log1p(smooth)), 1).mean()
     growth = np.clip(math.log1p(coming) - math.log1p(smooth[-1]), -1, 1)
     centre = change(repaired) + _CARRIED_ON * growth + _AS_REPORTED * disagreement
+    # A report of over a week hides its last week: the curve and the bend must reach further.
+    reach = max(reports.spans[-1] / 7, 1)
+    latest = reported if reach == 1 else 7 * reports.counts / reports.spans
+    bend = min(abs(np.diff(np.log1p(latest[-3:]), 2).sum()), 2)
     sd = math.hypot(
-        _CURVE * math.sqrt(curve.solution.variance(slopes)),
+        _CURVE * reach * math.sqrt(curve.solution.variance(slopes)),
         _DISAGREEMENT * disagreement,
-        _BEND * min(abs(np.diff(np.log1p(reported[-3:]), 2)[0]), 2),
+        _BEND * reach * bend,
         math.sqrt(_CHANCE / (repaired[-3:].mean() + 1)),
         _LEAST_SD,
     )
