@@ -1,6 +1,6 @@
 """Whole commands, in turns with the first release: python -m tests.benchmarks.studies [PART ...]
 
-The parts are default, one_file, counties and respiratory. REPEATS sets how often each runs.
+The parts are default, one_file, states, counties and respiratory. REPEATS sets how often each runs.
 """
 
 import os
@@ -63,6 +63,12 @@ def one_file(scratch):
         compare(measure, scratch, 1, "fit", scratch / "town.csv", "--out", "out", cold=cold)
 
 
+def states(scratch):
+    study = scratch / "states.yaml"
+    study.write_text("analyses: {flu: {source: flusight, regions: all, models: [seir-waves]}}")
+    compare("A forecast for all states", scratch, 1, "run", study)
+
+
 def counties(scratch):
     folder = compare("Every county", scratch, 0.5, "run", STUDIES / "counties.yaml", repeats=1)
     path = folder / "results/counties/report.html"
@@ -83,7 +89,7 @@ def respiratory(scratch):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (default, one_file, counties, respiratory)}
+    parts = {part.__name__: part for part in (default, one_file, states, counties, respiratory)}
     with TemporaryDirectory() as name:
         (released := Path(name, "release")).mkdir()
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
