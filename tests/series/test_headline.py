@@ -191,3 +191,15 @@ def test_a_steady_change_in_fortnightly_reports_is_called(ratio, verdict, tmp_pa
     cases = np.random.default_rng(4).poisson(3000 * ratio ** np.arange(-5, 5))
     pd.DataFrame({"date": dates, "new_cases": cases}).to_csv(tmp_path / "a.csv", index=False)
     assert headline(epifit.read(tmp_path / "a.csv")).trend == verdict
+
+
+def test_a_spike_in_the_week_before_is_warned_of_until_a_key_settles_it():
+    level = [210, 195, 204, 190, 201, 208, 197, 193, 205, 200]
+    frame = as_frame(np.array([[*level, 800, 190]]), step=7)
+    day = f"{frame.date.iloc[-2]:%F}"
+    assert f"`backlogs: [{day}]`" in headline(frame).detail
+    assert "maybe_backlog" not in str(headline(frame, backlogs=[]).warnings)
+    marked = headline(frame, backlogs=[day])
+    assert "maybe_backlog" not in marked.warnings and marked.trend == "no clear trend"
+    surge = headline(as_frame(np.array([[*level, 800, 1500]]), step=7))
+    assert day not in str(surge.detail)

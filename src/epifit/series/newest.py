@@ -93,3 +93,12 @@ def find_doubt(values: Array, spans: Array, step: int, deaths: bool = False) -> 
         float(np.exp(logs[best, 0]) - 1),
         float(max(np.exp(expected[best]) - 1, 0)),
     )
+
+
+def find_spike(values: Array, spans: Array, step: int) -> Doubt | None:
+    """Return the doubt of a week ago, if that week was too high and the next fell back."""
+    week = 7 // step
+    doubt = find_doubt(values[:-week], spans[:-week], step)
+    if not doubt or doubt.kind != "maybe_backlog" or doubt.stop - doubt.first != week:
+        return None
+    return doubt if values[-week:].sum() ** 2 < doubt.reported * doubt.expected else None

@@ -10,7 +10,7 @@ from epifit.arrays import MEDIAN, Array, find_runs, trailing_sum
 from epifit.assumptions import assume
 from epifit.errors import EpifitError
 from epifit.series.gaps import skips_zeros
-from epifit.series.newest import Doubt, find_doubt
+from epifit.series.newest import Doubt, find_doubt, find_spike
 from epifit.series.repair import Repaired, mark_unreported, repair
 from epifit.series.reports import Reports
 from epifit.settings.analysis import Analysis
@@ -40,6 +40,7 @@ class Measure:
     settled: bool  # the user has marked a backlog in the last three weeks
     trusted: int  # from this date on, the reports are never taken for strays
     doubt: Doubt | None = None
+    spike: Doubt | None = None  # in the week before, and left by repair; it is only warned of
     distrusted: bool = False  # this is the reading that leaves the doubted reports out
     late: Late | None = None  # with a nowcast, `reported` is what the reports will become
     side: int = 0  # this is the reading in which more is to come than expected, or with -1 less
@@ -269,13 +270,16 @@ def _judge(
     reported: Array, repaired: Repaired, counts: Counts, analysis: Analysis, deaths: bool
 ) -> Measure:
     """Add the doubt about the newest reports, unless one of the user's keys settles it."""
-    marked, doubt = _find_marked(counts, analysis), None
+    marked, doubt, spike = _find_marked(counts, analysis), None, None
     if counts.kind != "active":
         doubt = find_doubt(repaired.values, repaired.spans, counts.step, deaths)
+        if not deaths and analysis.backlogs != []:
+            spike = find_spike(repaired.values, repaired.spans, counts.step)
     trusted = doubt.first if doubt else len(reported)
     if doubt and doubt.kind == "maybe_incomplete":
         doubt = doubt if analysis.incomplete_days is None else None
     elif doubt and (analysis.backlogs == [] or max(marked, default=-1) >= doubt.first):
         doubt = None
     settled = max(marked, default=-np.inf) >= len(reported) - 21 // counts.step
-    return Measure(reported, repaired, _count_complete(counts, analysis), settled, trusted, doubt)
+    complete = _count_complete(counts, analysis)
+    return Measure(reported, repaired, complete, settled, trusted, doubt, spike)

@@ -10,6 +10,7 @@ from epifit.arrays import trailing_sum
 from epifit.assumptions import Assumptions
 from epifit.series.estimates.rt_rows import Columns
 from epifit.series.estimates.trend import Trend, assess_trend
+from epifit.series.newest import Doubt
 from epifit.series.prepare import TARGETS, Measure, Series
 from epifit.tables import Rows
 
@@ -92,8 +93,8 @@ def _describe_last_week(series: Series) -> dict[str, Any]:
 def _list_doubts(series: Series) -> Iterator[tuple[str, str]]:
     """Yield the code and the words of each doubt or repair that touches the last two weeks."""
     for target in TARGETS:
-        if series.measure(target).doubt:
-            yield describe_doubt(series, target)
+        if doubt := series.measure(target).doubt or series.measure(target).spike:
+            yield _describe_doubt(series, target, doubt)
     if series.no_nowcast:
         yield "no_nowcast", series.no_nowcast.removesuffix(".")
     if series.region.rate_per:
@@ -133,9 +134,8 @@ def _recent_notes(measure: Measure, recent: int) -> list[tuple[int, str, str]]:
     return [note for note in notes if note[1] != "lump"] + lumps[:1]
 
 
-def describe_doubt(series: Series, target: str) -> tuple[str, str]:
-    doubt, measure = series.measure(target).doubt, series.measure(target)
-    assert doubt
+def _describe_doubt(series: Series, target: str, doubt: Doubt) -> tuple[str, str]:
+    measure = series.measure(target)
     dates = measure.repair.count(doubt.stop - doubt.first)
     scale = series.scale if target == "cases" else 1
     reported, expected = (
