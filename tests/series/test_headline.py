@@ -194,7 +194,7 @@ def test_a_steady_change_in_fortnightly_reports_is_called(ratio, verdict, tmp_pa
 
 
 def test_a_spike_in_the_week_before_is_warned_of_until_a_key_settles_it():
-    level = [210, 195, 204, 190, 201, 208, 197, 193, 205, 200]
+    level = [900, 520, 480, 260, 270, 208, 197, 193, 205, 200]
     frame = as_frame(np.array([[*level, 800, 190]]), step=7)
     day = f"{frame.date.iloc[-2]:%F}"
     assert f"`backlogs: [{day}]`" in headline(frame).detail

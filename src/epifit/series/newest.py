@@ -18,6 +18,7 @@ _TAILS = 4  # degrees of freedom of an ordinary surprise
 _INCOMPLETE, _BACKLOG, _SURGE = 0.05, 0.01, 0.012  # the chance of each in any week
 _DEATHS_SURGE = 0.0005  # deaths follow cases, so they hardly jump by themselves
 _WORTH_SAYING = 0.5  # the odds that a surprise is no ordinary one
+_SPIKE_TIMES, _SPIKE_SDS = 2, 5  # of its neighbours, and of their Poisson noise on top
 
 
 @dataclass(frozen=True)
@@ -95,10 +96,14 @@ def find_doubt(values: Array, spans: Array, step: int, deaths: bool = False) -> 
     )
 
 
-def find_spike(values: Array, spans: Array, step: int) -> Doubt | None:
-    """Return the doubt of a week ago, if that week was too high and the next fell back."""
-    week = 7 // step
-    doubt = find_doubt(values[:-week], spans[:-week], step)
-    if not doubt or doubt.kind != "maybe_backlog" or doubt.stop - doubt.first != week:
+def find_spike(values: Array, step: int) -> Doubt | None:
+    """Doubt the week before the last if it stands far above both its neighbours."""
+    week, stop = 7 // step, len(values) - 7 // step
+    if stop < 2 * week:
         return None
-    return doubt if values[-week:].sum() ** 2 < doubt.reported * doubt.expected else None
+    before, spike, after = values[-3 * week :].reshape(3, week).sum(axis=1)
+    beside = np.maximum(before, after)
+    # The 9 keeps a small cluster from counting as one.
+    if not spike > _SPIKE_TIMES * beside + _SPIKE_SDS * np.sqrt(beside + 9):
+        return None
+    return Doubt("maybe_backlog", stop - week, stop, np.nan, spike, (before + after) / 2)

@@ -274,7 +274,7 @@ def _judge(
     if counts.kind != "active":
         doubt = find_doubt(repaired.values, repaired.spans, counts.step, deaths)
         if not deaths and analysis.backlogs != []:
-            spike = find_spike(repaired.values, repaired.spans, counts.step)
+            spike = find_spike(repaired.values, counts.step)
     trusted = doubt.first if doubt else len(reported)
     if doubt and doubt.kind == "maybe_incomplete":
         doubt = doubt if analysis.incomplete_days is None else None

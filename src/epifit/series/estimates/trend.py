@@ -129,7 +129,7 @@ def _measure_change(cases: Measure) -> tuple[float, float]:
     centre = change(repaired) + _CARRIED_ON * growth + _AS_REPORTED * disagreement
     # A report of over a week hides its last week: the curve and the bend must reach further.
     reach = max(reports.spans[-1] / 7, 1)
-    latest = reported[::-round(reach)][::-1]
+    latest = reported[:: -round(reach)][::-1]
     bend = min(abs(np.diff(np.log1p(latest[-3:]), 2).sum()), 2)
     sd = math.hypot(
         _CURVE * reach * math.sqrt(curve.solution.variance(slopes)),
