@@ -5,10 +5,8 @@ import sys
 import numpy as np
 import pandas as pd
 
-from epifit.fitting.fit_rows import fit_region
-from epifit.models.library import FITTED
-from epifit.settings.analysis import Analysis
-from tests.simulated import START, as_counts, observe, outbreak
+from tests.simulated import START, as_frame, observe, outbreak
+from tests.tables import fit_tables
 
 MODELS = [
     "sir",
@@ -32,19 +30,18 @@ def curve_trial(model, rng):
     total = 20 * np.exp(alpha * days)
     total /= 1 + (total - 20) / ceiling * (model == "logistic")
     cases = observe(np.diff(total, prepend=20), rng, 10 ** rng.uniform(0.7, 1.7))
-    analysis = Analysis(source="csv", start=str(START), forecast_weeks=0)
-    tables = dict(fit_region(as_counts(cases, None, 1e7), 0, [FITTED[model]], analysis, 1)[1])
-    rate = pd.DataFrame(tables["parameters"]).set_index("parameter").loc["alpha"]
+    tables = fit_tables(as_frame(cases, None, 1e7), models=model, start=str(START))
+    rate = tables["parameters"].set_index("parameter").loc["alpha"]
     result = {"model": model, "alpha covered": rate.lower <= alpha <= rate.upper}
     result["alpha width"] = rate.upper - rate.lower
-    return result | (check_peak(tables["summary"], peak) if model == "logistic" else {})
+    return result | (check_peak(tables["summary"].iloc[0], peak) if model == "logistic" else {})
 
 
 def check_peak(row, peak):
-    low, high = row["peak_lower"], row["peak_upper"]
+    low, high, day = row.peak_lower, row.peak_upper, START + round(peak)
     return {
-        "peak date covered": bool(low and low <= START + round(peak) <= (high or low + 9999)),
-        "peak dates spanned": (high - low).astype(int) + 1 if low and high else np.nan,
+        "peak date covered": bool(low <= day and not day > high),
+        "peak dates spanned": (high - low) / pd.Timedelta(days=1) + 1,
     }
 
 
@@ -77,9 +74,8 @@ def trial(model, rng):
     )
     size = 10 ** rng.uniform(0.7, 1.7)
     cases, deaths = (observe(mean[:days], rng, size) for mean in (truth.cases, truth.deaths))
-    analysis = Analysis(source="csv", start=str(START), forecast_weeks=0)
-    _, outputs = fit_region(as_counts(cases, deaths, population), 0, [FITTED[model]], analysis, 1)
-    row = dict(outputs)["summary"]
+    tables = fit_tables(as_frame(cases, deaths, population), models=model, start=str(START))
+    row = tables["summary"].iloc[0]
     if model == "seir-waves":
         r0 = np.exp(np.log(truth.r[:14]).mean())
     result = {
@@ -88,16 +84,13 @@ def trial(model, rng):
         "R0 width": row["R0_upper"] - row["R0_lower"],
         "warned": bool(set(row["warnings"].split(";")) - {"", "extrapolated_peak"}),
     }
-    table = dict(outputs)["parameters"]
-    bounds = dict(
-        zip(table["parameter"], zip(table["lower"], table["upper"], strict=True), strict=True)
-    )
     if model != "sis":
         result |= check_peak(row, peak)
-    result["cfr covered"] = bounds["cfr"][0] <= 0.02 <= bounds["cfr"][1]
-    band = next(rows for name, rows in outputs if name == "fitted" and rows["target"] == "R")
+    cfr = tables["parameters"].set_index("parameter").loc["cfr"]
+    result["cfr covered"] = cfr.lower <= 0.02 <= cfr.upper
+    band = tables["fitted"].query("target == 'R'")
     result["R(t) covered"] = np.mean(
-        (band["lower"] <= truth.r[:days]) & (truth.r[:days] <= band["upper"])
+        (band.lower <= truth.r[:days]) & (truth.r[:days] <= band.upper)
     )
     return result
 

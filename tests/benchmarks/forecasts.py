@@ -162,10 +162,12 @@ def measure(name, models, visits, outlier_rule=True):
         found += beside_hub(source, ours.assign(location=ours.region.map(codes)), truth)
         if name == "influenza-2024-25":
             found += peaks_beside_hub(peaks.assign(location=peaks.region.map(codes)), truth)
-    print(
-        "\n".join(f"{name}, model {model.PATH.stem}, {what}: {value}" for what, value in found),
-        flush=True,
-    )
+    return found
+
+
+def report(name, *options):
+    lines = [f"{name}, {what}: {value}" for what, value in measure(name, *options)]
+    print(f"Model {model.PATH.stem}", *lines, sep="\n", flush=True)
 
 
 if __name__ == "__main__":
@@ -178,7 +180,7 @@ if __name__ == "__main__":
     given = parser.parse_args()
     with Pool() as pool:
         pool.starmap(
-            measure,
+            report,
             [
                 (name, not given.shipped and given.models, given.visits, given.rule)
                 for name in given.rows

@@ -6,26 +6,24 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from epifit.fitting.fit_rows import fit_region
-from epifit.models.library import WAVES
-from epifit.settings.analysis import Analysis
-from tests.real import real_counts
+import epifit
+from tests.real import real_frame
+from tests.tables import fit_tables
 
 
 def follow(source, regions=None):
     """Return each region's summary, with its curve's median gap from the smoothed cases."""
-    counts, analysis, rows = real_counts(source, regions), Analysis(source=source), []
-    for row in range(len(counts.regions)):
-        fits, outputs = fit_region(counts, row, [WAVES], analysis, 1)
-        summary = dict(outputs[0][1]) | {"cases": np.nansum(counts["cases"][row])}
-        if fits:
-            curves = {r["target"]: r for name, r in outputs if name == "fitted"}
-            smooth = fits[0].series.smooth()[fits[0].series.window]
-            busy = smooth >= 20
+    rows = []
+    for _, frame in real_frame(source, regions).groupby("region", sort=False):
+        tables = fit_tables(frame, models="seir-waves")
+        summary = tables["summary"].iloc[0].to_dict() | {"cases": frame.new_cases.sum()}
+        if len(fitted := tables["fitted"].set_index("date")):
+            smooth = epifit.smooth(frame, disease="other").set_index("date").smooth_cases
+            busy = smooth[smooth >= 20]
             for column in ("value", "smoothed"):
-                gaps = np.abs(curves["cases"][column][: len(smooth)][busy] / smooth[busy] - 1)
-                summary[f"gap_{column}"] = np.nanmedian(gaps) if busy.sum() > 7 else np.nan
-            summary["highest_R"] = curves["R"]["value"].max()
+                gaps = (fitted[fitted.target == "cases"][column] / busy - 1).abs()
+                summary[f"gap_{column}"] = gaps.median() if len(busy) > 7 else np.nan
+            summary["highest_R"] = fitted[fitted.target == "R"].value.max()
         rows.append(summary)
     return pd.DataFrame(rows)
 

@@ -8,6 +8,7 @@ import pandas as pd
 import epifit
 from tests import real
 from tests.simulated import START, as_frame, observe, outbreak
+from tests.tables import fit_tables
 
 DISEASES = {
     "MEASLES": {"disease": "measles"},
@@ -52,8 +53,8 @@ def score_finished(most, population, model="seir", **own):
     rows = []
     for disease, weeks in finished_waves(most):
         frame, keys = fit_weeks(disease, weeks, population, model, **own)
-        row = epifit.fit(frame, **keys).iloc[0]
-        curve = epifit.fit(frame, table="fitted", **keys).query("target == 'cases'")
+        tables = fit_tables(frame, **keys)
+        row, curve = tables["summary"].iloc[0], tables["fitted"].query("target == 'cases'")
         fitted = curve.set_index("date").value.rolling(7, 1).mean().reindex(frame.date) * 7
         middle = frame.date[seen_peak(weeks)] - pd.Timedelta(days=3)
         miss = abs((row.peak_date - middle).days) / 7 if pd.notna(row.peak_date) else np.inf
@@ -86,8 +87,9 @@ def small_outbreak(name, model):
     return epifit.fit(frame, models=model, **keys).iloc[0]
 
 
-def state_misses(model="seir", rows=slice(None)):
-    frame = real.to_tidy(real.states("nyt").take(range(51)[rows]), "nyt")
+def state_misses(model="seir", rows=slice(None), source="nyt"):
+    counts = real.states(source)
+    frame = real.to_tidy(counts.take(range(len(counts.regions))[rows]), source)
     summary = epifit.fit(frame, models=model, forecast_weeks=0)
     return (summary.peak_date - summary.observed_peak_date).dt.days.abs(), summary
 

@@ -60,12 +60,15 @@ def gostic():
     return compare(cases, truth, {"mean": 8, "sd": 32**0.5}, None, first=24)
 
 
-def main(count):
-    grid = itertools.product(
+def list_settings(count):
+    return itertools.product(
         (3, 5, 9, 15), (0, 4, 14), (5, 100, 5000), ("smooth", "sudden"), (1, 7), range(count)
     )
+
+
+def main(count):
     with Pool() as pool:
-        table = pd.DataFrame(pool.starmap(simulate, grid, 8))
+        table = pd.DataFrame(pool.starmap(simulate, list_settings(count), 8))
         others = {"RtEval's setting": pd.DataFrame(pool.map(like_rteval, range(10 * count))).mean()}
     if real.MIRROR:
         others["Gostic"] = pd.Series(gostic())
