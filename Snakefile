@@ -7,7 +7,7 @@ from snakemake.utils import min_version
 
 from epifit.pipeline import stages
 from epifit.pipeline.job import Job
-from epifit.pipeline.snakefile import open_study, run_job
+from epifit.pipeline.snakefile import check_ages, open_study, run_job
 
 min_version("9.27")
 
@@ -30,6 +30,18 @@ rule all:
         # Named here, because Snakemake does not remake what only lies on the way to a target.
         receipts=[plan.receipt(name) for name in plan.analyses],
         results=lambda _: list_results(),
+
+
+# `epifit run` checks the data's age itself. A rule without an output runs every time.
+if not config.get("locked") and any(a.max_age_days is not None for a in plan.study.analyses.values()):
+
+    rule fresh:
+        default_target: True
+        localrule: True
+        input:
+            rules.all.input,
+        run:
+            check_ages(plan)
 
 
 include: "workflow/rules/common.smk"

@@ -35,7 +35,9 @@ def stamps(folder):
     return {
         str(path.relative_to(folder)): path.stat().st_mtime_ns
         for path in folder.rglob("*")
-        if path.is_file() and path.relative_to(folder).parts[0] not in (".work", "logs")
+        if path.is_file()
+        and path.relative_to(folder).parts[0] not in (".work", "logs")
+        and ".epifit" not in path.parts
     }
 
 

@@ -15,6 +15,7 @@ from epifit.errors import EpifitError, suggest
 from epifit.forecasting.origins import list_origins
 from epifit.models.custom import fittable
 from epifit.nowcasting.known import as_it_stood
+from epifit.observations.panel import Panel
 from epifit.observations.regions import find_regions
 from epifit.pipeline import stages
 from epifit.pipeline.loading import check_models, check_source, check_source_name
@@ -25,6 +26,7 @@ from epifit.settings.analysis import Analysis, FileFormat
 from epifit.settings.scenario import CustomModel, Scenario
 from epifit.sources.fetch import describe_source, fetch_contacts, fetch_counts
 from epifit.sources.frame import from_frame, to_tidy
+from epifit.sources.freshness import check_dates
 from epifit.sources.publishers.submission import list_obstacles
 from epifit.sources.reading.own_file import read_own_file
 from epifit.tables import Output, to_frame
@@ -52,6 +54,7 @@ def read(
         analysis = describe_source(fspath(source), keys)
         check_source(analysis)
         counts = fetch_counts(analysis, Path(data_dir), refresh, warnings.warn)
+    _check_age(counts.choose(analysis.regions), analysis)
     if counts.kept_versions or analysis.versions is False:
         counts = replace(
             counts, kept_versions=False, versions=counts.versions if analysis.versions else None
@@ -193,7 +196,17 @@ def _open(frame: pd.DataFrame, keys: dict[str, Any], seed: int) -> Task:
     check_models(analysis, fittable(custom))
     find_regions(counts.regions, [name for own in analysis.backlogs or [] for name in own.regions])
     chosen = counts.choose(analysis.regions, analysis.population)
+    if analysis.max_age_days is not None:
+        _check_age(chosen, analysis)
     return Task(chosen, analysis, seed, custom)
+
+
+def _check_age(counts: Panel, analysis: Analysis) -> None:
+    dates = check_dates(analysis, {"newest": counts.newest_report})
+    if dates.too_old:
+        raise EpifitError(dates.too_old)
+    for remark in dates.remarks:
+        warnings.warn(remark, stacklevel=3)
 
 
 def _check_table(table: str, valid: Sequence[str]) -> None:

@@ -101,13 +101,18 @@ def fit(
         bool, typer.Option("--parquet", help="Write the long tables as Parquet.")
     ] = False,
     what_if: Annotated[list[str] | None, typer.Option(help=WHAT_IF_HELP)] = None,
+    refresh: Annotated[
+        bool, typer.Option("--refresh", help="Ask the source for new data first.")
+    ] = False,
     **flags: Any,
 ) -> None:
     """Fit one file without a configuration, and print the estimates."""
     from epifit.commands.ask import with_choices
     from epifit.commands.fit_file import fit_file
 
-    command = partial(fit_file, out=out, seed=seed, parquet=parquet, what_ifs=what_if or [])
+    command = partial(
+        fit_file, out=out, seed=seed, parquet=parquet, what_ifs=what_if or [], refresh=refresh
+    )
     raise typer.Exit(with_choices(command, _read_flags(path, flags)))
 
 

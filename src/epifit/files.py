@@ -5,10 +5,13 @@ import json
 import os
 import re
 import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
+
+# Yields a draft that then takes a path's place: `replacing`, or `publishing` for a result.
+Writing = Callable[[Path], AbstractContextManager[Path]]
 
 
 def digest(value: Any) -> str:
@@ -46,8 +49,8 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def write_json(path: Path, value: Any) -> None:
-    with replacing(path) as draft:
+def write_json(path: Path, value: Any, writing: Writing = replacing) -> None:
+    with writing(path) as draft:
         text = json.dumps(value, indent=2, ensure_ascii=False, default=str)
         draft.write_text(text + "\n", encoding="utf-8")
 
@@ -58,3 +61,9 @@ def read_json(path: Path) -> dict[str, Any]:
         return dict(json.loads(path.read_text(encoding="utf-8")))
     except (OSError, ValueError, TypeError):
         return {}
+
+
+def list_folder(folder: Path) -> str:
+    """Return a hash that changes when a file is added, removed or touched."""
+    files = (path for path in folder.glob("[!.]*") if path.is_file())
+    return digest(sorted((p.name, p.stat().st_size, p.stat().st_mtime_ns) for p in files))

@@ -75,6 +75,9 @@ COLUMNS = {
         "wave_scores": "quantity n wis coverage_50 coverage_95 real_time in_training",
         "scores_by_origin": "model target origin_date n wis relative_wis mae coverage_50 "
         "coverage_95",
+        "changes": "region quantity before now note",
+        "issued_scores": "region target origin_date horizon target_end_date median lower upper "
+        "observed wis covered baseline_wis",
         "trajectory": "scenario variant day date compartment value lower upper",
         "scenarios": "scenario variant peak_day peak_infectious final_removed R0 peak_date cases "
         "deaths cases_averted cases_averted_lower cases_averted_upper deaths_averted "
@@ -91,7 +94,7 @@ _TEXT = {
     "parameter", "peak_status", "warnings", "compartment", "scenario", "variant", "location",
     "output_type", "quantity", "level", "chart", "data",
     "trend", "unit", "rt_method", "parameter_1", "parameter_2", "season", "peak_level",
-    "group", "turn", "basis",
+    "group", "turn", "basis", "before", "now", "note",
 }  # fmt: skip
 _CURVES = {"fitted", "compartments", "rt"}  # most of the bytes, and known to fewer digits
 _DATES = {"date", "start", "end", "peak_lower", "peak_upper", "peak_date_lower", "peak_date_upper"}

@@ -20,7 +20,7 @@ from tests.project import SIMULATED
 
 def test_every_key_belongs_to_a_stage():
     declared = {key for s in stages.STAGES.values() if s is not stages.REPORT for key in s.keys}
-    assert declared == set(Analysis.model_fields)
+    assert declared == set(Analysis.model_fields) - {"max_age_days"}  # judged on every run
 
 
 def test_no_stage_reads_a_key_that_it_did_not_declare(tmp_path, monkeypatch):

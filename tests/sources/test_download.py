@@ -2,6 +2,7 @@ import gzip
 import socket
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -99,8 +100,17 @@ def test_a_far_shorter_download_is_questioned_before_it_replaces_the_last(server
     server.files[STATES] = b"".join(old.splitlines(keepends=True)[:100])
     (stale,) = update(nyt).stale
     assert "accept_shorter" in stale and nyt.files["states"].path.read_bytes() == old
+    assert len(list(nyt.history.iterdir())) == 1
     assert not update(nyt, accept_shorter=True).stale
     assert nyt.files["states"].path.read_bytes() == server.files[STATES]
+
+
+def test_a_copy_that_the_user_edited_is_kept_beside_the_new_one(server, nyt):
+    update(nyt)
+    copy = nyt.files["states"].path
+    copy.write_bytes(edited := copy.read_bytes() + NEW_DAY)
+    (news,) = update(nyt).news
+    assert Path(news.split()[-1]).read_bytes() == edited != copy.read_bytes()
 
 
 def test_retries_are_bounded_back_off_and_honour_retry_after(server, nyt, waits):

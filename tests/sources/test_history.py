@@ -1,6 +1,7 @@
 """Kept versions: none is ever lost, and a bad file costs one nowcast at most."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -121,16 +122,18 @@ def test_every_version_that_was_accepted_can_still_be_read(events):
             assert all(own in kept for own in accepted)
 
 
-@pytest.mark.parametrize("keys", [{}, {"counts": "new"}])
+@pytest.mark.parametrize("keys", [{}, {"counts": "new", "columns": {"date": "date"}}])
 def test_a_store_of_the_first_format_opens_whole_and_stays(tmp_path, monkeypatch, keys):
     monkeypatch.chdir(tmp_path)
+    before = {"columns": {"region": "region"}} if keys else {}
+    keys = keys and keys | {"columns": keys["columns"] | before["columns"]}
     for weeks in range(20, 30):
         version(weeks).to_csv(f"{weeks}.csv", index=False)
     script = (
         "import shutil, pathlib, epifit.sources.cache as c, epifit.sources.dataset as d\n"
         "for n in range(20, 30):\n"
         "    shutil.copy(f'{n}.csv', 'own.csv')\n"
-        "    analysis = d.Analysis(source='csv', file='own.csv')\n"
+        f"    analysis = d.Analysis(source='csv', file='own.csv', **{before})\n"
         "    c.load_counts(d.locate_dataset(analysis, pathlib.Path('data')))\n"
     )
     environment = os.environ | {"PYTHONPATH": released("00fb6bd", tmp_path)}
@@ -145,3 +148,26 @@ def test_a_store_of_the_first_format_opens_whole_and_stays(tmp_path, monkeypatch
         assert list(stood.ravel()) == list(version(weeks).cases)
     old.write_bytes(content[:-40])
     assert old.name in refresh(tmp_path, version(32), **keys).cautions[0]
+
+
+@pytest.mark.parametrize("release", [None, "a44f290"])
+def test_two_folders_that_both_number_from_1_join_in_order(tmp_path, monkeypatch, release):
+    monkeypatch.chdir(tmp_path)
+    for weeks in range(20, 32):
+        version(weeks).to_csv(f"{weeks}.csv", index=False)
+    script = (
+        "import shutil, pathlib, epifit.sources.cache as c, epifit.sources.dataset as d\n"
+        "for n in range(20, 32):\n"
+        "    name = shutil.copy(f'{n}.csv', 'old.csv' if n < 30 else 'own.csv')\n"
+        "    analysis = d.Analysis(source='csv', file=name)\n"
+        "    c.load_counts(d.locate_dataset(analysis, pathlib.Path('data')))\n"
+    )
+    environment = os.environ | ({"PYTHONPATH": released(release, tmp_path)} if release else {})
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+    assert count(refresh(tmp_path, version(31))) == 2
+    new, old = sorted((tmp_path / "data/versions").iterdir(), key=lambda p: len([*p.iterdir()]))
+    shutil.copytree(old, new, dirs_exist_ok=True)
+    counts = refresh(tmp_path, version(31))
+    assert count(counts) == 12 and not counts.cautions
+    min(new.iterdir()).unlink()
+    assert count(refresh(tmp_path, version(31))) == 11

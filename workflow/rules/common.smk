@@ -35,7 +35,7 @@ def all_tables(name):
 
 
 def list_results():
-    beside = [f"{OUT}/provenance.json", f"{OUT}/plots"]
+    beside = [f"{OUT}/provenance.json", f"{WORK}/headline.json", f"{WORK}/issued.json"]
     return (
         [path for name in plan.analyses for path in all_tables(name)]
         + expand(beside, analysis=plan.analyses)

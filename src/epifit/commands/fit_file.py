@@ -1,6 +1,12 @@
 """`epifit fit`: one file, through the workflow's own jobs."""
 
-from collections.abc import Sequence
+import multiprocessing
+import os
+import shutil
+import signal
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -11,6 +17,8 @@ from epifit.errors import EpifitError
 from epifit.files import read_json
 from epifit.fitting.warning_codes import codes
 from epifit.models.library import FITTED
+from epifit.ownership import Record
+from epifit.pipeline.claim import claim
 from epifit.pipeline.direct import run_directly
 from epifit.pipeline.inputs import check_regions, prepare_inputs
 from epifit.pipeline.jobs.pages import list_charts
@@ -31,18 +39,24 @@ from epifit.settings.flags import locate_flag
 from epifit.settings.study import Study
 from epifit.settings.what_if import read_what_ifs
 from epifit.sources.cache import cached_regions
+from epifit.sources.freshness import check_dates
 
 _NAME, _WHAT_IF = "fit", "what-if"
 _MOST_FORECAST = 5  # regions, where nothing is written; more would keep the terminal waiting
 
 
 def fit_file(
-    keys: dict[str, Any], out: Path | None, seed: int, parquet: bool, what_ifs: Sequence[str] = ()
+    keys: dict[str, Any],
+    out: Path | None,
+    seed: int,
+    parquet: bool,
+    what_ifs: Sequence[str] = (),
+    refresh: bool = False,
 ) -> int:
     if not out and (needing := keys.keys() & {"backtest", "submission"}):
         raise EpifitError(f"--{min(needing)} writes files. Add --out FOLDER.")
     analysis = check_flags(keys if out else keys | {"plots": 0})
-    with TemporaryDirectory(prefix="epifit-") as scratch:
+    with _scratch_folder() as scratch:
         study = Study(
             # A publisher's files are large, so they are kept.
             data_dir=scratch if analysis.source == "csv" else "data",
@@ -54,7 +68,8 @@ def fit_file(
         )
         folders = {_NAME: out, f"scenarios/{_WHAT_IF}": out / _WHAT_IF} if out else {}
         plan = Plan(study, folders=folders)
-        readiness = prepare_inputs(plan, False, say)
+        claim(plan, "choose another folder for --out")
+        readiness = prepare_inputs(plan, refresh, say)
         if readiness.problems:
             raise next(iter(readiness.errors), EpifitError(readiness.problems[0]))
         check_regions(plan, _locate)
@@ -62,13 +77,49 @@ def fit_file(
         if not out and "forecast_weeks" not in keys and len(regions) > _MOST_FORECAST:
             study.analyses[_NAME] = analysis.model_copy(update={"forecast_weeks": 0})
         problems = run_directly(plan, _NAME, bool(out), say)
+        if out and not what_ifs:
+            Record(out / _WHAT_IF).remove()
+        headline = read_json(plan.headline(_NAME))
+        if headline.get("changes"):
+            say("\nSince the last run: " + "\n".join(headline["changes"]))
         found = _show(plan)
-        if out:
-            headline = read_json(plan.work / "analyses" / _NAME / "headline.json")
-            say("\n" + "\n".join(filter(None, [headline["export"], f"Open {out / 'report.html'}"])))
+        dates = check_dates(analysis, headline or _read_dates(plan))
+        problems += filter(None, [dates.too_old])
+        closing = [headline.get("issued"), *headline.get("damaged", []), headline.get("export")]
+        closing += [remark for remark in dates.remarks if remark != dates.too_old]
+        if closing := [*filter(None, closing), *([f"Open {out / 'report.html'}"] if out else [])]:
+            say("\n" + "\n".join(map(str, closing)))
         for problem in problems if found else ["no region could be analysed."]:
             complain(problem)
         return int(bool(problems) or not found)
+
+
+@contextmanager
+def _scratch_folder() -> Iterator[str]:
+    """A signal to stop ends the helper and removes the folder.
+
+    The handler does so itself, since compiled code can swallow an exception that it raises.
+    """
+
+    def stop(number: int, _: object) -> None:
+        for child in multiprocessing.active_children():
+            child.kill()
+            child.join()
+        shutil.rmtree(scratch, ignore_errors=True)
+        os.write(2, f"Error: stopped by {signal.Signals(number).name}.\n".encode())
+        os._exit(128 + number)
+
+    with TemporaryDirectory(prefix="epifit-") as scratch, ExitStack() as stack:
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            if threading.current_thread() is threading.main_thread() and not signal.getsignal(
+                number
+            ):
+                stack.callback(signal.signal, number, signal.signal(number, stop))
+        yield scratch
+
+
+def _read_dates(plan: Plan) -> dict[str, Any]:
+    return read_json(plan.receipt(_NAME)) | read_json(plan.headline(_NAME).with_name("issued.json"))
 
 
 def _locate(place: Place) -> str:

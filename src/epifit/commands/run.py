@@ -9,10 +9,13 @@ from pathlib import Path
 from epifit.commands.terminal import complain, progress_bars, say, show_table
 from epifit.errors import EpifitError
 from epifit.files import read_json
+from epifit.pipeline.claim import claim
 from epifit.pipeline.inputs import check_regions, prepare_inputs
 from epifit.pipeline.loading import load_study
 from epifit.pipeline.plan import Plan
 from epifit.pipeline.runner import BUNDLE, exclusive, is_current, run_workflow
+from epifit.sources.freshness import check_dates
+from epifit.sources.history.unused import find_unused
 
 _LARGE_BYTES = 1_000_000
 _PROBLEMS_SHOWN = 3
@@ -34,6 +37,7 @@ def run_study(
         else ["--cores"]
     )
     options += [str(_count_cores()) if cores == "all" else cores]
+    claim(plan, "choose another `results_dir`", [config])
     with exclusive(plan, say) as lock:
         with progress_bars() as update:
 
@@ -87,22 +91,32 @@ def _run(
 
 def _show_results(plan: Plan, problems: list[str]) -> None:
     for name in plan.analyses:
-        if not (headline := read_json(plan.work / "analyses" / name / "headline.json")):
+        if not (headline := read_json(plan.headline(name))):
             continue
+        dates = check_dates(plan.study.analyses[name], headline)
+        problems += [f"{name}: {dates.too_old}"] * bool(dates.too_old)
         if headline["rows"]:
             more = headline["regions"] - len(headline["rows"])
             title = f"{name} (and {more:,} more regions)" if more else name
+            news = (
+                "\nSince the last run: " + "\n".join(headline["changes"])
+                if headline["changes"]
+                else ""
+            )
             show_table(
                 ["Region", "Trend", "R now", "Best model", "R at start", "Peak", "Warnings"],
                 headline["rows"],
-                f"{title}: {plan.folder(name) / 'report.html'}\n{headline['verdict']}",
+                f"{title}: {plan.folder(name) / 'report.html'}\n{headline['verdict']}{news}",
             )
             for caution in filter(
                 None,
                 [
                     *map(headline.get, ("alerts", "severity", "season")),
                     *headline.get("cautions", []),
+                    headline["issued"],
+                    *headline["damaged"],
                     headline.get("export"),
+                    *(remark for remark in dates.remarks if remark != dates.too_old),
                 ],
             ):
                 say(caution)
@@ -113,10 +127,36 @@ def _show_results(plan: Plan, problems: list[str]) -> None:
         _show_problems(headline["problems"])
     if strays := plan.list_strays():
         say(f"\nThis study no longer names, and leaves as they are: {', '.join(map(str, strays))}")
+    _show_unused(plan)
     if plan.scenarios:
         say(f"\nScenarios: {plan.results / 'scenarios/report.html'}")
     if plan.analyses or plan.scenarios:
         say(f"\nOpen {plan.results / 'index.html'}")
+
+
+def _show_unused(plan: Plan) -> None:
+    data, datasets = Path(plan.study.data_dir), plan.datasets.values()
+    unused = []
+    for source in dict.fromkeys(own.source for own in datasets):
+        stores = data.glob(f"versions/{source}-{'[0-9a-f]' * 8}*")
+        unused += find_unused(stores, {own.history for own in datasets if own.source == source})
+    if unused:
+        say(
+            f"\nNo analysis here uses the kept versions in {', '.join(map(str, unused))}. If you "
+            "renamed or moved a file, copy its versions into its new folder, of these: "
+            + ", ".join(dict.fromkeys(f"{own.history} ({own.label})" for own in datasets))
+        )
+    used = {plan.issued(name) for name in plan.study.analyses}
+    ours = [
+        path
+        for path in data.glob("forecasts/*")
+        if plan.issued(path.name.partition("+")[0]) == path
+    ]
+    if unused := find_unused(ours, used):
+        say(
+            f"\nNo analysis here uses the kept forecasts in {', '.join(map(str, unused))}. If you "
+            "renamed an analysis, copy them into the folder of its new name."
+        )
 
 
 def _show_problems(problems: list[str]) -> None:

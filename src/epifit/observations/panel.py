@@ -44,6 +44,11 @@ class Panel:
         """A signal that the source lacks is unknown throughout."""
         return self.values[signal] if signal in self.values else self.values["cases"] * np.nan
 
+    @property
+    def newest_report(self) -> str | None:
+        dates = self.dates[~np.isnan(self["cases"]).all(axis=0)]
+        return str(dates[-1]) if len(dates) else None
+
     def is_level(self, row: int, signal: str = "cases") -> bool:
         """Does it stand at a value, as a percentage or the people ill do, and so have no total?"""
         return signal == "cases" and (

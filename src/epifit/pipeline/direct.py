@@ -12,6 +12,7 @@ from pathlib import Path
 
 from epifit.errors import EpifitError
 from epifit.numerics.compiled import on_first_compile
+from epifit.ownership import Record
 from epifit.pipeline.inputs import write_receipt
 from epifit.pipeline.job import Job
 from epifit.pipeline.plan import Plan
@@ -43,7 +44,7 @@ def run_directly(plan: Plan, name: str, pages: bool, say: Callable[[str], None])
                     job.run()
                     done.append(job.out)
                 except EpifitError as error:
-                    Path(job.out, "summary.csv").unlink(missing_ok=True)
+                    Record(Path(job.out)).remove()
                     problems.append(f"{job.name}: {error}")
         if draws:
             helper.finish()
@@ -90,7 +91,8 @@ class _Helper:
 
 
 def _serve(pipe: "Connection[None, Job]", other_end: "Connection[Job, None]", draws: bool) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
     other_end.close()  # so that this process ends with its parent
     with suppress(Exception):  # the parent meets the same error, and reports it
         for stage in (COMPILE, PLOT)[: 1 + draws]:

@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from epifit.errors import EpifitError
-from epifit.files import read_json, write_json
+from epifit.files import list_folder, read_json, write_json
 from epifit.observations.regions import ONE_POPULATION, Region, find_one_region, find_regions
 from epifit.pipeline.job import Job
 from epifit.pipeline.loading import Locate, blaming, load_study
 from epifit.pipeline.plan import Plan
 from epifit.scenarios.variants import choose_model, plan_runs
 from epifit.settings.scenario import Scenario
-from epifit.sources.cache import cached_regions, load_counts, load_latest
+from epifit.sources.cache import cached_regions, keep_version, load_counts, load_latest
 from epifit.sources.dataset import Dataset
 from epifit.sources.download.rounds import read_rounds
-from epifit.sources.download.update import is_due, update_dataset
+from epifit.sources.download.update import needs_download, update_dataset
 
 if TYPE_CHECKING:
     from epifit.sources.download.transfer import Progress, Transfers
@@ -49,6 +49,7 @@ def prepare_inputs(
     """A source that cannot be read sets aside its own analyses and no others."""
     readiness, connect = Readiness(), connector(plan, progress)
     datasets = {dataset.key: dataset for dataset in plan.datasets.values()}
+    receipts = {dataset.key: plan.receipt(name) for name, dataset in plan.datasets.items()}
     # Sources share files, so one's refresh would hide the change from the next.
     before = {key: d.checksums() for key, d in datasets.items()} if refresh else {}
     for key, dataset in datasets.items():
@@ -56,7 +57,7 @@ def prepare_inputs(
             outcome = update_dataset(dataset, connect, refresh)
             if key in before and before[key] != dataset.checksums():
                 outcome.news = [news for news in outcome.news if news != "no change"]
-            for news in [*outcome.news, *_read(dataset, bool(outcome.news))]:
+            for news in [*outcome.news, *_read(dataset, bool(outcome.news), receipts[key])]:
                 say(f"{dataset.label}: {news}")
             readiness.problems += [f"{dataset.label}: {reason}." for reason in outcome.stale]
         except EpifitError as error:
@@ -89,17 +90,25 @@ def _check_ages(scenario: Scenario, dataset: Dataset) -> None:
     plan_runs(scenario, choose_model(scenario, {}, contacts), contacts)
 
 
-def _read(dataset: Dataset, told: bool) -> Iterator[str]:
-    if cached_regions(dataset) is not None and not (told and dataset.source == "csv"):
+def _read(dataset: Dataset, told: bool, receipt: Path) -> Iterator[str]:
+    """Speak only of files or kept versions that the last run did not see."""
+    if _is_current(dataset, receipt) and not (told and dataset.source == "csv"):
         return
     from epifit.observations.panel import describe_change
 
-    old, new = load_latest(dataset), load_counts(dataset)
+    old = None if cached_regions(dataset) else load_latest(dataset)
+    new = load_counts(dataset)
     if new.detected:
         yield "detected " + "; ".join(new.detected)
     yield from new.cautions
     if old and not told:
         yield describe_change(old, new)
+
+
+def _is_current(dataset: Dataset, receipt: Path) -> bool:
+    record = read_json(receipt)
+    sums = {entry["role"]: entry["sha256"] for entry in record.get("inputs", [])}
+    return sums == dataset.checksums() and record.get("kept") == dataset.kept
 
 
 def check_regions(plan: Plan, locate: Locate) -> None:
@@ -123,7 +132,7 @@ def check_regions(plan: Plan, locate: Locate) -> None:
 
 def _try_regions(dataset: Dataset) -> list[Region] | None:
     try:
-        return cached_regions(dataset) or list(load_counts(dataset).regions)
+        return cached_regions(dataset) or list(keep_version(dataset).regions)
     except EpifitError:
         return None  # its own job will say why
 
@@ -132,10 +141,14 @@ def expire_receipts(plan: Plan) -> None:
     """Remove each receipt that no longer describes its files, so that its rule runs again."""
     for name in plan.analyses:
         dataset, path = plan.datasets[name], plan.receipt(name)
-        recorded = {entry["role"]: entry["sha256"] for entry in read_json(path).get("inputs", [])}
-        due = any(is_due(dataset, file, False) for file in dataset.files.values())
-        if due or recorded != dataset.checksums():
+        if needs_download(dataset) or not _is_current(dataset, path):
             path.unlink(missing_ok=True)
+        scored = plan.headline(name).with_name("issued.json")
+        if read_json(scored).get("kept") != list_folder(plan.issued(name)):
+            scored.unlink(missing_ok=True)
+        # The plots are no rule's output: Snakemake would delete the whole of their folder.
+        if not (plan.folder(name) / "plots").is_dir():
+            plan.headline(name).unlink(missing_ok=True)
 
 
 def write_receipt(plan: Plan, name: str) -> None:
@@ -143,7 +156,7 @@ def write_receipt(plan: Plan, name: str) -> None:
     outcome = update_dataset(dataset, connector(plan))
     for news in outcome.news + outcome.stale:
         print(f"{dataset.label}: {news}")
-    noun = load_counts(dataset).noun
+    noun = keep_version(dataset).noun
     now, sums = datetime.now(UTC).isoformat(timespec="seconds"), dataset.checksums()
     inputs = [
         {
@@ -159,6 +172,7 @@ def write_receipt(plan: Plan, name: str) -> None:
         "noun": noun,
         "simulated": dataset.simulated,
         "inputs": inputs,
+        "kept": dataset.kept,
         "rounds": read_rounds(dataset.tasks.path) if dataset.tasks else {},
     }
     write_json(plan.receipt(name), record)

@@ -25,6 +25,7 @@ class Job:
     custom_models: dict[str, Any] = field(default_factory=dict)
     noting: list[str] = field(default_factory=list)  # the stages whose notes are joined
     receipt: str = ""
+    issued: str = ""  # the folder of its kept forecasts
     study: str = ""
     data_dir: str = ""
     mirror: str | None = None

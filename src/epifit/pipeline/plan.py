@@ -5,6 +5,7 @@ with the last run, so a change reruns exactly what depends on it.
 """
 
 import math
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from epifit.files import digest
+from epifit.ownership import RECORD
 from epifit.pipeline import stages
 from epifit.pipeline.job import Job
 from epifit.pipeline.stages import Stage, TableStage
@@ -89,6 +91,21 @@ class Plan:
     def folder(self, name: str) -> Path:
         return self.folders.get(name, self.results / name)
 
+    def list_inputs(self) -> list[Path]:
+        datasets = [*self.datasets.values(), *self.contacts.values()]
+        return [file.path for dataset in datasets for file in dataset.files.values()]
+
+    def issued(self, name: str) -> Path:
+        """The folder of an analysis's forecasts. Studies may share data_dir, and names too."""
+        if name in self.folders:
+            return self.folders[name] / RECORD / "forecasts"
+        results = os.path.relpath(self.results)
+        tag = "" if results == "results" else f"+{digest(results)[:8]}"
+        return Path(self.study.data_dir, "forecasts", name + tag)
+
+    def headline(self, name: str) -> Path:
+        return self.work / "analyses" / name / "headline.json"
+
     def receipt(self, name: str) -> Path:
         """The record of the files that an analysis reads. It changes only with their bytes."""
         return self.work / "sources" / f"{self.datasets[name].key}.json"
@@ -115,9 +132,7 @@ class Plan:
         return 1 + file.path.stat().st_size // _BYTES_A_REGION
 
     def tables(self, name: str) -> list[str]:
-        analysis = self.study.analyses[name]
-        wanted = (stage for stage in stages.TABLE_STAGES if stage.wanted(analysis))
-        return [*(table for stage in wanted for table in stage.tables), "data_notes"]
+        return stages.list_tables(self.study.analyses[name])
 
     def noting(self, name: str) -> list[str]:
         """Return the stages that add rows to data_notes.csv."""
@@ -139,6 +154,8 @@ class Plan:
         )
         if stage is stages.NOTES:
             return replace(job, noting=self.noting(name))
+        if stage is stages.ISSUE:
+            return replace(job, issued=str(self.issued(name)))
         if stage is stages.READ:
             return replace(job, data_dir=self.study.data_dir, mirror=self.study.mirror)
         for key in job.settings.keys() & {"file", "mirror"}:

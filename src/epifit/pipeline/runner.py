@@ -12,7 +12,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from epifit.files import checksum, digest, read_json, write_json
+from epifit.files import checksum, digest, list_folder, read_json, write_json
+from epifit.ownership import LOG_HEADING
 from epifit.pipeline.plan import Plan
 from epifit.pipeline.workers import ERROR_MARK
 
@@ -33,7 +34,7 @@ class Ending(NamedTuple):
 def exclusive(plan: Plan, say: Callable[[str], None]) -> Iterator[int]:
     """Hold the results folder. Unlike Snakemake's lock, this one ends with a killed run."""
     plan.work.mkdir(parents=True, exist_ok=True)
-    with (plan.work / "lock").open("w") as file:
+    with (plan.work / "lock").open("a") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -54,6 +55,7 @@ def _state(plan: Plan) -> str:
             plan.fingerprint(),
             [checksum(path) for path in workflow],
             [plan.datasets[name].checksums() for name in plan.analyses],
+            [(plan.datasets[n].kept, list_folder(plan.issued(n))) for n in plan.analyses],
             [(path, path.stat().st_mtime_ns) for path in paths if path.is_file()],
         ]
     )
@@ -136,6 +138,7 @@ def run_workflow(
         ) as process,
         _stopping(process.pid) as received,
     ):
+        file.write(LOG_HEADING)
         for line in process.stdout or ():
             file.write(line)
             on_line(line.rstrip("\n"))

@@ -11,11 +11,13 @@ from snakemake.exceptions import WorkflowError
 
 from epifit.errors import EpifitError
 from epifit.files import digest, read_json, write_json
+from epifit.pipeline.claim import claim
 from epifit.pipeline.inputs import check_regions, expire_receipts
 from epifit.pipeline.loading import load_study
 from epifit.pipeline.plan import Plan
 from epifit.pipeline.runner import exclusive
 from epifit.pipeline.workers import run_rule
+from epifit.sources.freshness import check_dates
 
 _held = ExitStack()  # until Snakemake ends
 
@@ -26,6 +28,14 @@ def run_job(params: Any, wildcards: Any, log: Any) -> None:
         raise WorkflowError(f"See {log[0]}")
 
 
+def check_ages(plan: Plan) -> None:
+    """`max_age_days`, for plain Snakemake."""
+    for name in plan.analyses:
+        dates = check_dates(plan.study.analyses[name], read_json(plan.headline(name)))
+        if dates.too_old:
+            raise WorkflowError(f"{name}: {dates.too_old}")
+
+
 def open_study(workflow: Any, config: dict[str, Any]) -> Plan:
     """Read the study with epifit's own loader: `configfile:` would merge it with the default."""
     given = workflow.config_settings.configfiles
@@ -34,7 +44,8 @@ def open_study(workflow: Any, config: dict[str, Any]) -> Plan:
         study, locate = load_study(Path(config["study"]))
         plan = Plan(study, frozenset(config.get("skip", ())))
         if workflow.is_main_process:
-            if not config.get("locked"):  # `epifit run` holds this lock already
+            if not config.get("locked"):  # `epifit run` has done both already
+                claim(plan, "choose another `results_dir`", [Path(config["study"])])
                 _held.enter_context(exclusive(plan, partial(print, file=sys.stderr, flush=True)))
             check_regions(plan, locate)
             expire_receipts(plan)

@@ -54,6 +54,17 @@ LONG_TABLES = (
     "series", "growth", "rt", "fitted", "compartments", "forecast", "backtest", "nowcast_backtest",
     "peak_backtest", "wave_backtest",
 )  # fmt: skip
+SCENARIO_TABLES = {
+    "scenarios": "summary.csv",
+    "trajectory": "trajectory.csv",
+    "groups": "groups.csv",
+}
+_REGION_PLOTS = "counts growth fit compartments rt forecast nowcast peak alerts seasons issued"
+PLOT_NAMES = (
+    *(f"*.{kind}" for kind in _REGION_PLOTS.split()),
+    "scores-by-horizon",
+    "scores-over-time",
+)
 
 
 def file_name(table: str, parquet: bool) -> str:
@@ -153,10 +164,12 @@ BACKTEST = TableStage(
     wanted=lambda a: a.backtest is not None,
 )
 NOTES = Stage(name="notes", function="pipeline.steps:join_notes")
+CHANGES = Stage(name="changes", function="pipeline.jobs.changes:changes")
+ISSUE = Stage(name="issue", function="pipeline.jobs.issue:issue", keys=("source", "end"))
 SUBMISSION = Stage(
     name="submission",
     function="pipeline.jobs.submission:submission",
-    keys=("source", "submission"),
+    keys=("source", "submission", "versions"),
 )
 PLOT = Stage(
     name="plot",
@@ -170,10 +183,13 @@ REPORT = Stage(
     keys=tuple(Analysis.model_fields),
 )
 TABLE_STAGES = (NOWCAST, SERIES, FIT, FORECAST, BACKTEST)
+CHART_STAGES = tuple(stage.name for stage in TABLE_STAGES if stage is not BACKTEST)
 ANALYSIS_STAGES = (
     READ,
     *TABLE_STAGES,
     NOTES,
+    CHANGES,
+    ISSUE,
     SUBMISSION,
     PLOT,
     REPORT,
@@ -190,3 +206,8 @@ SCENARIOS, INDEX = (
 )
 DOWNLOAD = Stage(name="download", function="pipeline.inputs:download")
 STAGES = {s.name: s for s in (*ANALYSIS_STAGES, COMPILE, SCENARIO, SCENARIOS, INDEX, DOWNLOAD)}
+
+
+def list_tables(analysis: Analysis) -> list[str]:
+    own = [table for stage in TABLE_STAGES if stage.wanted(analysis) for table in stage.tables]
+    return [*own, "data_notes", "changes", "issued_scores"]

@@ -12,6 +12,7 @@ from epifit.arrays import Array
 from epifit.errors import EpifitError
 from epifit.files import checksum, replacing
 from epifit.observations.panel import Panel
+from epifit.ownership import Record, publishing
 from epifit.pipeline.job import Job
 from epifit.pipeline.stages import STAGES, TableStage, file_name, find_function
 from epifit.pipeline.store import join_tables, shard_rows, write_tables
@@ -68,8 +69,9 @@ def run_shard(job: Job) -> None:
         with replacing(folder / "arrays.npz") as draft, draft.open("wb") as file:
             np.savez(file, allow_pickle=False, **arrays)
     else:
-        outputs = (output for row in each_row() for output in function(task, row))
-        write_tables(_list_tables(stage, folder), add_charts(outputs, len(task.counts.regions)))
+        outputs: Iterator[Output] = (output for row in each_row() for output in function(task, row))
+        outputs = add_charts(outputs, len(task.counts.regions))
+        write_tables(_list_tables(stage, folder), outputs, replacing)
 
 
 def join_shards(job: Job) -> None:
@@ -84,20 +86,21 @@ def join_shards(job: Job) -> None:
     if stage.pool and parts:
         task, sources = open_task(job), [job.part(None)]
         outputs = add_charts(find_function(stage.pool)(task, load), len(task.counts.regions))
-        write_tables(_list_tables(stage, sources[0]), outputs)
+        write_tables(_list_tables(stage, sources[0]), outputs, replacing)
     for table in _list_tables(stage, Path()):
-        path = Path(job.out, file_name(table, job.parquet))
-        path = {"charts": job.charts(), "data_notes": job.notes()}.get(table, path)
         files = [source / f"{table}.csv" for source in sources]
-        if path.suffix == ".parquet":
-            with replacing(path) as draft:
-                pack_tables(files, table, draft)
+        path = Path(job.out, file_name(table, job.parquet))
+        if working := {"charts": job.charts(), "data_notes": job.notes()}.get(table):
+            join_tables(working, table, files, replacing)
+        elif path.suffix == ".csv":
+            join_tables(path, table, files, publishing)
         else:
-            join_tables(path, table, files)
-        # The other format would no longer match.
-        path.with_suffix(".csv" if path.suffix == ".parquet" else ".parquet").unlink(
-            missing_ok=True
-        )
+            with publishing(path) as draft:
+                pack_tables(files, table, draft)
+            if Record(path.parent).owns(
+                stale := path.with_suffix(".csv")
+            ):  # later stages would read it
+                stale.unlink()
     shutil.rmtree(job.part(None), ignore_errors=True)
 
 
@@ -114,4 +117,4 @@ def run_in_memory(stage: TableStage, task: Task) -> Iterator[Output]:
 
 def join_notes(job: Job) -> None:
     parts = list(map(job.notes, job.noting))
-    join_tables(Path(job.out, "data_notes.csv"), "data_notes", parts)
+    join_tables(Path(job.out, "data_notes.csv"), "data_notes", parts, publishing)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
-from epifit.files import replacing
+from epifit.files import Writing
 from epifit.tables import Output, header, write_rows
 
 
@@ -14,19 +14,19 @@ def shard_rows(regions: int, shard: int, shards: int) -> range:
     return range(regions * shard // shards, regions * (shard + 1) // shards)
 
 
-def write_tables(paths: Mapping[str, Path], outputs: Iterable[Output]) -> None:
+def write_tables(paths: Mapping[str, Path], outputs: Iterable[Output], writing: Writing) -> None:
     with ExitStack() as stack:
         files = {}
         for table, path in paths.items():
-            draft = stack.enter_context(replacing(path))
+            draft = stack.enter_context(writing(path))
             files[table] = stack.enter_context(draft.open("w", encoding="utf-8", newline=""))
             files[table].write(header(table))
         for table, rows in outputs:
             write_rows(files[table], table, rows)
 
 
-def join_tables(path: Path, table: str, parts: Iterable[Path]) -> None:
-    with replacing(path) as draft, draft.open("wb") as whole:
+def join_tables(path: Path, table: str, parts: Iterable[Path], writing: Writing) -> None:
+    with writing(path) as draft, draft.open("wb") as whole:
         whole.write(header(table).encode())
         for part in parts:
             with part.open("rb") as file:

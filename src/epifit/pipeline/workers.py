@@ -19,6 +19,7 @@ from queue import Empty, LifoQueue
 from typing import Any
 
 from epifit.errors import EpifitError
+from epifit.ownership import LOG_HEADING
 from epifit.pipeline.job import Job
 
 ERROR_MARK = "epifit error: "  # the command line shows the lines of the log that begin so
@@ -63,6 +64,7 @@ def run_rule(text: str, wildcards: Any, log: Any) -> bool:
 def _run_logged(job: Job, path: Path) -> str:
     """Return what went wrong, if anything."""
     with path.open("w", 1, "utf-8") as log, redirect_stdout(log), redirect_stderr(log):
+        log.write(LOG_HEADING)
         logging.basicConfig(stream=log, format="%(asctime)s %(message)s", force=True)
         logging.getLogger("epifit").setLevel(logging.INFO)
         problem = ""

@@ -9,7 +9,7 @@ from epifit.report import style
 from epifit.report.region_view import RegionView
 from epifit.report.style import BLUE, INK, PALE, RED
 
-_WEEKS_SHOWN = 14
+_WEEKS_SHOWN, _ORIGINS_SHOWN = 14, 30
 
 
 def draw_forecast(region: RegionView) -> Figure | None:
@@ -49,6 +49,43 @@ def draw_forecast(region: RegionView) -> Figure | None:
             axes.plot(later, "D", color=RED, markersize=4.5, label="what happened")
         top = 1.08 * np.nanmax([*seen, fan[0.5].max()])
         style.use_counts(axes, region.per_block(target), top, band=fan[0.975].max())
+    style.add_legend(panels[0])
+    return figure
+
+
+def draw_issued(region: RegionView) -> Figure | None:
+    scores = region.rows("issued_scores")
+    if not (targets := [target for target in region.targets if (scores.target == target).any()]):
+        return None
+    block = region.counts.step.block.noun
+    note = f"Bars are the 95% ranges for one {block} ahead."
+    figure, panels = region.figure("past forecasts, as they were issued", len(targets), note)
+    for axes, target in zip(panels, targets, strict=True):
+        own = scores[scores.target == target]
+        own = own[own.origin_date.isin(np.sort(own.origin_date.unique())[-_ORIGINS_SHOWN:])]
+        came = own.groupby("target_end_date")["observed"].first()
+        before = region.blocks(own.origin_date.min(), target)[: own.origin_date.min()].tail(4)
+        axes.plot(
+            pd.concat([before, came]), "o-", color=INK, ms=3.5, lw=1, label="what came", zorder=3
+        )
+        for number, (_, fan) in enumerate(own.groupby("origin_date")):
+            label = None if number else "medians"
+            axes.plot(fan.target_end_date, fan["median"], ".-", color=BLUE, lw=0.9, label=label)
+        first = own[own.horizon == 1]
+        for held, colour, label in ((True, BLUE, "range held"), (False, RED, "range missed")):
+            if len(bars := first[first.covered == held]):
+                axes.vlines(
+                    bars.target_end_date,
+                    bars.lower,
+                    bars.upper,
+                    colour,
+                    lw=6,
+                    alpha=0.3,
+                    label=label,
+                )
+        top = 1.08 * np.nanmax([*before, *came, *own["median"]])
+        style.use_counts(axes, region.per_block(target), top, band=first.upper.max())
+        axes.set_xmargin(0.03)
     style.add_legend(panels[0])
     return figure
 

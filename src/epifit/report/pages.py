@@ -13,9 +13,11 @@ import pandas as pd
 from markupsafe import Markup
 
 from epifit.assumptions import assume, state_assumptions
-from epifit.files import read_json, replacing, slugs
+from epifit.files import read_json, slugs
 from epifit.fitting.warning_codes import CAVEATS, WARNINGS, codes, doubts
+from epifit.ownership import publishing
 from epifit.report import wording
+from epifit.report.answer.changes import describe_record, list_changes
 from epifit.report.answer.findings import list_findings, list_pressing, state_verdict
 from epifit.report.answer.outlook import name_peak
 from epifit.report.answer.regions import tabulate_regions
@@ -65,7 +67,7 @@ def _mark_code(text: str) -> Markup:
 
 
 def _render(path: Path, template: str, **values: Any) -> None:
-    with replacing(path) as draft:
+    with publishing(path) as draft:
         draft.write_text(_templates().get_template(template).render(values), encoding="utf-8")
 
 
@@ -82,7 +84,8 @@ def write_report(
     pictures: Mapping[str, Path],
     chart_files: Sequence[Path],
     export: str,
-    what_ifs: Sequence[Path] = (),
+    what_ifs: Sequence[Path],
+    notices: Sequence[str],
 ) -> dict[str, Any]:
     """Write report.html, and return the headline for the index and the terminal."""
     results, charts = Results(folder), read_charts(chart_files)
@@ -105,9 +108,19 @@ def write_report(
     verdict, findings = (
         answers[0] if rows else ("No region could be analysed. The notes below say why.", [])
     )
+    changes = list_changes(results["changes"], rows, credit.noun)
+    issued = describe_record(results["issued_scores"], regions)
     _render(
         folder / "report.html",
         "report.html",
+        notices=notices,
+        changes=changes,
+        issued=issued,
+        issued_plots=[
+            _embed(pictures[own])
+            for row in drawn[:2]
+            if (own := f"{stems[row.region]}.issued.png") in pictures
+        ],
         title=name,
         analysis=analysis,
         assumed=assumed,
@@ -151,6 +164,8 @@ def write_report(
 
     return {
         "verdict": verdict,
+        "changes": [*changes["urgent"], *changes["lines"]],
+        "issued": issued,
         "credit": credit.line,
         "season": quote("Peak"),
         "export": export if analysis.submission or find_hub(analysis.source) else "",

@@ -15,7 +15,7 @@ from epifit.observations.panel import Panel
 from epifit.report import style
 from epifit.report.chart_data import spread_batches
 from epifit.report.credit import Credit
-from epifit.report.outlook_plots import draw_forecast, draw_nowcast, draw_peak
+from epifit.report.outlook_plots import draw_forecast, draw_issued, draw_nowcast, draw_peak
 from epifit.report.region_view import RegionView
 from epifit.report.results import Results
 from epifit.report.severity_plots import draw_alerts, draw_seasons
@@ -234,4 +234,5 @@ _PLOTS = {
     "peak": draw_peak,
     "alerts": draw_alerts,
     "seasons": draw_seasons,
+    "issued": draw_issued,
 }

@@ -16,7 +16,7 @@ _MOST_NAMED = 12
 _BY_AGE = {"share_infected": ("Ever infected, %", 100), "deaths": ("Deaths", 1)}
 
 
-def draw_scenario(folder: Path, name: str, scenario: Scenario, note: str) -> None:
+def draw_scenario(folder: Path, name: str, scenario: Scenario, note: str, stem: Path) -> None:
     paths, summary = read_table(folder / "trajectory.csv"), read_table(folder / "summary.csv")
     panels = _choose_panels(paths, scenario, len(summary))
     across = "date" if paths.date.notna().any() else "day"
@@ -39,7 +39,7 @@ def draw_scenario(folder: Path, name: str, scenario: Scenario, note: str) -> Non
         _draw_ages(panel, groups, column)
     for panel, column in zip(axes[rows - len(swept) :], swept, strict=True):
         _draw_sweep(panel, summary.dropna(subset="value_1"), column, column == swept[0])
-    style.save(figure, folder / "plot", scenario.plot_format)
+    style.save(figure, stem, scenario.plot_format)
 
 
 def _choose_panels(

@@ -141,6 +141,10 @@ class Submission(Section):
     team: str = Field(pattern=r"^[A-Za-z0-9_+]{1,16}$")
     model: str = Field(pattern=r"^[A-Za-z0-9_+]{1,16}$")
 
+    @property
+    def identifier(self) -> str:
+        return f"{self.team}-{self.model}"
+
 
 class Analysis(FileFormat):
     source: str = _key("A publisher, such as nyt, or csv for a file of your own.", ...)
@@ -148,6 +152,7 @@ class Analysis(FileFormat):
     mirror: str | None = _key("A folder or URL that stands in for the publisher.")
     credit: str | None = _key("Whom the plots credit for the data.")
     versions: bool | None = _key("Use earlier versions of the data, for nowcasts and backtests.")
+    max_age_days: int | None = _key("Fail if the newest report is older than this.", ge=0)
     regions: list[str] | None = _key("The regions to analyse; by default all.")
     population: float | None = _key("The people in the region.", ge=1, le=1e11)
     disease: PresetOrOther | None = _key(

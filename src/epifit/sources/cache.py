@@ -34,25 +34,50 @@ def _paths(dataset: Dataset) -> dict[str, Path]:
 
 def cached_regions(dataset: Dataset) -> list[Region] | None:
     """Return the regions if the present files have been read before. Needs no numpy."""
+    dataset = dataset.readable
     record = read_json(_entry(dataset, _paths(dataset)).with_suffix(".json"))
     return [Region(**region) for region in record["regions"]] if record else None
 
 
-def load_counts(dataset: Dataset, drafts: dict[str, Path] | None = None) -> "Panel":
-    """Read a dataset, with `drafts` standing in for some of its files."""
-    paths = _paths(dataset) | (drafts or {})
-    entry = _entry(dataset, paths)
-    if (counts := restore_counts(entry)) is not None:
-        return counts
-    counts = read_source(dataset.source, paths, dataset.options, dataset.label)
-    from epifit.sources.history.record import add_history
+def read_counts(dataset: Dataset) -> "Panel":
+    """Return what the files hold, without any kept version."""
+    entry = _entry(dataset, _paths(dataset))
+    if (counts := restore_counts(entry)) is None:
+        cache_counts(dataset, counts := read_drafts(dataset, {}))
+    return counts
 
-    counts = add_history(counts, dataset)
+
+def read_drafts(dataset: Dataset, drafts: dict[str, Path]) -> "Panel":
+    """Read downloads in place of some of the files. They may be refused, so nothing is stored."""
+    return read_source(dataset.source, _paths(dataset) | drafts, dataset.options, dataset.label)
+
+
+def cache_counts(dataset: Dataset, counts: "Panel") -> None:
+    entry = _entry(dataset, _paths(dataset))
     store_counts(entry, counts)
     for other in entry.parent.glob("[0-9a-f]*.*"):
         if other.stem != entry.name:
             other.unlink(missing_ok=True)
+
+
+def keep_version(dataset: Dataset) -> "Panel":
+    """Add what the files hold to the kept versions, and return it."""
+    from epifit.sources.history.record import record
+
+    dataset = dataset.plain if dataset.plain and dataset.plain.complete else dataset
+    record(counts := read_counts(dataset), dataset)
     return counts
+
+
+def load_counts(dataset: Dataset) -> "Panel":
+    """Return what the files hold, with the kept versions as they now lie."""
+    from epifit.sources.history.hub import join_hub
+    from epifit.sources.history.record import add_history
+
+    if dataset.plain and dataset.plain.complete:
+        hub = read_counts(dataset) if dataset.complete else None
+        return join_hub(hub, load_counts(dataset.plain))
+    return add_history(read_counts(dataset), dataset)
 
 
 def load_latest(dataset: Dataset) -> "Panel | None":

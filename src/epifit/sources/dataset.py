@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit, urlunsplit
 
-from epifit.files import checksum, digest, read_json, slugs
+from epifit.files import checksum, digest, list_folder, read_json, slugs
 from epifit.settings.analysis import Analysis, FileFormat
 from epifit.settings.groups import Groups
 from epifit.sources.publishers import SOURCES, mixing
@@ -44,6 +44,7 @@ class Dataset:
     mirrored: bool = False
     simulated: bool = False
     tasks: InputFile | None = None
+    plain: "Dataset | None" = None  # the same counts without versions, which can stand in
 
     @property
     def key(self) -> str:
@@ -56,7 +57,17 @@ class Dataset:
     @property
     def history(self) -> Path:
         """The folder of kept versions. It does not depend on how the files are read."""
-        return self.data_dir / "versions" / self.key_under({})
+        return self.plain.history if self.plain else self.data_dir / "versions" / self.key_under({})
+
+    @property
+    def kept(self) -> str:
+        """A hash of the kept versions, those in the first format too."""
+        return digest([list_folder(self.history), list_folder(self.history.parent)])
+
+    @property
+    def readable(self) -> "Dataset":
+        """This one, or the plain one if only that could be had."""
+        return self.plain if self.plain and self.plain.complete and not self.complete else self
 
     @property
     def selection(self) -> str:
@@ -66,10 +77,10 @@ class Dataset:
 
     @property
     def present(self) -> dict[str, InputFile]:
-        """The files, with a hub's tasks if they could be had."""
-        return self.files | (
-            {"tasks": self.tasks} if self.tasks and self.tasks.path.is_file() else {}
-        )
+        """The files, with a hub's tasks and its plain counts if they could be had."""
+        spare = (self.plain.files if self.plain else {}) | {"tasks": self.tasks}
+        had = {role: file for role, file in spare.items() if file and file.path.is_file()}
+        return self.readable.files | had
 
     @property
     def complete(self) -> bool:
@@ -108,7 +119,7 @@ def locate_dataset(analysis: Analysis, data_dir: Path, mirror: str | None = None
             "csv", name, {"file": file}, analysis.file_format, data_dir, False, simulated
         )
 
-    published = SOURCES[analysis.source]
+    published, given_mirror = SOURCES[analysis.source], mirror
     entries = (analysis.versions and published.versioned) or published.files
     entries = entries | ({"tasks": published.tasks} if published.tasks else {})
     files, mirror, simulated = _locate_published(entries, raw, analysis.mirror, mirror)
@@ -122,6 +133,9 @@ def locate_dataset(analysis: Analysis, data_dir: Path, mirror: str | None = None
         bool(mirror),
         simulated,
         tasks,
+        locate_dataset(analysis.model_copy(update={"versions": None}), data_dir, given_mirror)
+        if analysis.versions and published.versioned
+        else None,
     )
 
 

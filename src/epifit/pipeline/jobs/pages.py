@@ -4,14 +4,16 @@ import shutil
 from pathlib import Path
 
 from epifit.files import read_json, write_json
+from epifit.ownership import Record, publishing
 from epifit.pipeline.job import Job
 from epifit.pipeline.jobs.provenance import describe_provenance, job_credit
-from epifit.pipeline.stages import BACKTEST, TABLE_STAGES, file_name
+from epifit.pipeline.stages import CHART_STAGES, file_name, list_tables
 from epifit.pipeline.store import join_tables
+from epifit.sources.freshness import check_dates
 
 
 def list_charts(job: Job) -> list[Path]:
-    return [job.charts(stage.name) for stage in TABLE_STAGES if stage is not BACKTEST]
+    return [job.charts(stage) for stage in CHART_STAGES]
 
 
 def report(job: Job) -> None:
@@ -25,18 +27,17 @@ def report(job: Job) -> None:
         drawn.append(work / "scores")
         shutil.rmtree(drawn[-1], ignore_errors=True)
         draw_scores(out, analysis, job_credit(job), drawn[-1])
-    for stage in TABLE_STAGES:
-        for table in () if stage.wanted(analysis) else stage.tables:  # left by other settings
-            for parquet in (False, True):
-                (out / file_name(table, parquet)).unlink(missing_ok=True)
     pictures = {path.name: path for folder in drawn for path in folder.iterdir()}
+    plots = [name for name in pictures if name.endswith(f".{analysis.plot_format}")]
     (out / "plots").mkdir(exist_ok=True)
-    for name, path in pictures.items():
-        if path.suffix == f".{analysis.plot_format}":
-            shutil.copyfile(path, out / "plots" / name)
+    for name in plots:
+        Record(out).copy(pictures[name], out / "plots" / name)
+    Record(out).clear(plots, within="plots")
+    tables = [file_name(table, job.parquet) for table in list_tables(analysis)]
+    Record(out).clear([*tables, "report.html", "provenance.json"])
     receipt = read_json(Path(job.receipt))
-    write_json(out / "provenance.json", describe_provenance(job, analysis, receipt))
-    export = read_json(work / "submission.json")["text"]
+    write_json(out / "provenance.json", describe_provenance(job, analysis, receipt), publishing)
+    dates = read_json(work / "issued.json") | read_json(work / "submission.json")
     headline = write_report(
         out,
         job.name,
@@ -45,10 +46,12 @@ def report(job: Job) -> None:
         receipt["inputs"],
         pictures,
         list_charts(job),
-        export,
+        dates["text"],
         [*map(Path, job.scenarios)],
+        [*check_dates(analysis, dates | receipt).remarks, *dates["damaged"]],
     )
-    write_json(work / "headline.json", headline)
+    kept = {key: (dates | receipt)[key] for key in ("newest", "closes", "simulated", "damaged")}
+    write_json(work / "headline.json", headline | kept)
 
 
 def scenarios(job: Job) -> None:
@@ -56,7 +59,7 @@ def scenarios(job: Job) -> None:
 
     folder = Path(job.out, "scenarios")
     parts = [folder / name / "summary.csv" for name in job.scenarios]
-    join_tables(folder / "summary.csv", "scenarios", parts)
+    join_tables(folder / "summary.csv", "scenarios", parts, publishing)
     write_scenarios(folder, job.scenarios)
 
 

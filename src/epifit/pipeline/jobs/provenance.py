@@ -11,7 +11,7 @@ from epifit.pipeline.job import Job
 from epifit.report.credit import Credit, find_credit
 from epifit.settings.analysis import Analysis
 
-FORMAT = 2  # of the results and data folders
+FORMAT = 3  # of the results and data folders
 _PACKAGES = "epifit snakemake numpy scipy pandas numba lmfit matplotlib requests"
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from epifit.files import replacing
 from epifit.pipeline.job import Job
 from epifit.pipeline.store import write_tables
 from epifit.sources.cache import load_counts, store_counts
@@ -17,4 +18,4 @@ def read(job: Job) -> None:
         for region in counts.regions
         if region.left_out and analysis.regions is None
     ]
-    write_tables({"data_notes": job.notes()}, notes)
+    write_tables({"data_notes": job.notes()}, notes, replacing)

@@ -1,12 +1,15 @@
 """Run one scenario."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from epifit.files import write_json
 from epifit.models.custom import fittable
 from epifit.models.flows import Model
+from epifit.ownership import RECORD, Record, publishing
 from epifit.pipeline.job import Job
 from epifit.pipeline.jobs.provenance import FORMAT, job_credit
+from epifit.pipeline.stages import SCENARIO_TABLES
 from epifit.pipeline.steps import open_task, read_custom_models
 from epifit.pipeline.store import write_tables
 from epifit.report.scenario_plots import draw_scenario
@@ -32,11 +35,18 @@ def scenario(job: Job) -> None:
         outputs = simulate(name, settings, model, job.seed, contacts)
         note = f"Simulated with the model {settings.model}."
         note += f" {mixing.CREDIT}." * bool(settings.groups and settings.groups.place)
-    files = {"scenarios": "summary", "trajectory": "trajectory", "groups": "groups"}
-    write_tables({table: out / f"{stem}.csv" for table, stem in files.items()}, outputs)
-    draw_scenario(out, name, settings, note)
+    write_tables(
+        {table: out / file for table, file in SCENARIO_TABLES.items()}, outputs, publishing
+    )
+    with TemporaryDirectory(suffix=".plots", dir=out / RECORD) as scratch:
+        draw_scenario(out, name, settings, note, Path(scratch, "plot"))
+        for path in (plots := list(Path(scratch).iterdir())):
+            Record(out).copy(path, out / path.name)
     record = {"format": FORMAT, "configuration": job.scenario, "contacts": job.checksums}
-    write_json(out / "provenance.json", record)
+    write_json(out / "provenance.json", record, publishing)
+    Record(out).clear(
+        {*SCENARIO_TABLES.values(), *(path.name for path in plots), "provenance.json"}
+    )
 
 
 def _list_models(name: str | None, task: Task) -> list[Model]:

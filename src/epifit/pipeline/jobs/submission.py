@@ -1,15 +1,19 @@
-"""Write a forecast hub's file."""
+"""Write a forecast hub's file, and a draft of the model's description."""
 
+from importlib.metadata import version
 from pathlib import Path
 
-from epifit.files import read_json, replacing, write_json
+from epifit.files import read_json, write_json
+from epifit.ownership import Record
 from epifit.pipeline.job import Job
 from epifit.report.results import Results
-from epifit.sources.publishers.submission import build_submission, list_obstacles
+from epifit.settings.analysis import Submission
+from epifit.sources.publishers import SOURCES
+from epifit.sources.publishers.submission import build_submission, draft_metadata, list_obstacles
 
 
 def submission(job: Job) -> None:
-    results, analysis, text = Results(Path(job.out)), job.analysis, ""
+    results, analysis, text, closes = Results(Path(job.out)), job.analysis, "", None
     hubverse, rounds = results["hubverse"], read_json(Path(job.receipt)).get("rounds", {})
     if names := analysis.submission:
         codes = dict(zip(results["regions"].region, results["regions"].code, strict=True))
@@ -18,14 +22,29 @@ def submission(job: Job) -> None:
         )
         text = f"No submission was written: {'; '.join(obstacles)}."
         if rows is not None:
-            model = f"{names.team}-{names.model}"
-            name = f"submission/{model}/{rows.reference_date.iloc[0]:%Y-%m-%d}-{model}.csv"
-            with replacing(Path(job.out, name)) as draft:
+            day, model = f"{rows.reference_date.iloc[0]:%F}", names.identifier
+            name = f"submission/{model}/{day}-{model}.csv"
+            with Record(Path(job.out)).publishing(Path(job.out, name)) as draft:
                 rows.to_csv(draft, index=False, na_rep="NA", float_format="%.12g")
-            text = f"The hub's file is {name}."
-            text += " It is unchecked: without the hub's tasks.json, its rounds are not known." * (
-                not rounds
-            )
+            text, closes = f"The hub's file is {name}.", rounds.get("closes", {}).get(day)
+            if not rounds:
+                text += " It is unchecked: without the hub's tasks.json, its rounds are not known"
+                text += (
+                    ", and the peak's targets are left out" * (analysis.source == "flusight") + "."
+                )
+            text += _draft_metadata(job, names)
     elif len(hubverse) and (obstacles := list_obstacles(hubverse, analysis.source, rounds)):
         text = f"hubverse.csv cannot go to a CDC hub: {'; '.join(obstacles)}."
-    write_json(Path(job.work, "submission.json"), {"text": text})
+    write_json(Path(job.work, "submission.json"), {"text": text, "closes": closes})
+
+
+def _draft_metadata(job: Job, names: Submission) -> str:
+    """Once the user has filled it in, it is theirs."""
+    name, source = f"model-metadata/{names.identifier}.yml", SOURCES[job.analysis.source]
+    if (record := Record(Path(job.out))).objection(path := Path(job.out, name)):
+        return ""
+    versions = job.analysis.versions or (not source.versioned and job.analysis.versions is None)
+    with record.publishing(path) as draft:
+        text = draft_metadata(names.team, names.model, version("epifit"), source.credit, versions)
+        draft.write_text(text, encoding="utf-8")
+    return f" The hub also needs {name}: fill in its contributors."

@@ -5,7 +5,7 @@ import shutil
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from epifit.errors import EpifitError
 from epifit.files import checksum, write_json
-from epifit.sources.cache import load_counts
+from epifit.sources.cache import cache_counts, keep_version, read_drafts
 from epifit.sources.dataset import CONTACTS, Dataset, InputFile, hide_secrets, is_url
 from epifit.sources.download.rounds import read_rounds
 
@@ -30,6 +30,11 @@ _FAR_SHORTER = 0.75
 class Outcome:
     news: list[str] = field(default_factory=list)
     stale: list[str] = field(default_factory=list)  # why an old copy is still in use
+    failures: list[str] = field(default_factory=list)  # the bare reasons behind those
+
+
+class _NoCopy(EpifitError):
+    reason = ""
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,37 @@ def update_dataset(
     dataset: Dataset, connect: Callable[[], "Transfers"], refresh: bool = False
 ) -> Outcome:
     """Fetch what is missing, or with `refresh` what changed. Raises if no usable copy exists."""
+    if dataset.plain and (refresh or needs_download(dataset)):
+        return _update_both(dataset, dataset.plain, connect, refresh)
+    return _update(dataset.readable, connect, refresh)
+
+
+def needs_download(dataset: Dataset) -> bool:
+    return any(is_due(dataset, file, False) for file in dataset.readable.files.values())
+
+
+def _update_both(
+    versioned: Dataset, plain: Dataset, connect: Callable[[], "Transfers"], refresh: bool
+) -> Outcome:
+    """Either file is enough. The plain one is kept each week, for the day when the other fails."""
+    try:
+        spare = _update(plain, connect, refresh)
+    except EpifitError as error:
+        spare = Outcome(failures=[str(error)])
+    try:
+        outcome = _update(versioned, connect, refresh)
+    except _NoCopy as error:
+        if not plain.complete:
+            raise
+        outcome = Outcome(failures=[error.reason])
+    if not outcome.failures:
+        return outcome if outcome.news != ["no change"] or not spare.news else Outcome(spare.news)
+    name = plain.files["admissions"].path.name
+    said = [f"{why}. Carrying on with {name} and epifit's own versions" for why in outcome.failures]
+    return outcome if spare.failures and outcome.stale else replace(spare, news=said + spare.news)
+
+
+def _update(dataset: Dataset, connect: Callable[[], "Transfers"], refresh: bool) -> Outcome:
     due = {role: file for role, file in dataset.files.items() if is_due(dataset, file, refresh)}
     # A hub's tasks come with its data. A folder costs no waiting, so it is always asked.
     tasks = dataset.tasks
@@ -158,7 +194,7 @@ def _seems_cut(draft: Path, copy: Path) -> bool:
 
 def _install(dataset: Dataset, drafts: dict[str, _Draft], accept_shorter: bool) -> str:
     """Return what changed, if anything."""
-    present, change = dataset.checksums(), ""
+    present, change, new = replace(dataset, plain=None).checksums(), "", None
     changed = {r: d.path for r, d in drafts.items() if d.receipt["sha256"] != present[r]}
     if changed and dataset.source == CONTACTS:
         from epifit.sources.contacts import read_published
@@ -168,42 +204,56 @@ def _install(dataset: Dataset, drafts: dict[str, _Draft], accept_shorter: bool) 
     elif changed:
         from epifit.observations.panel import describe_change
 
-        old = _load_old(dataset)
-        new = load_counts(dataset, changed)
-        if old and not accept_shorter and _size(new) < _FAR_SHORTER * _size(old):
+        old, new = _load_old(dataset), read_drafts(dataset, changed)
+        if old and not accept_shorter and (loss := _describe_loss(old, new, bool(dataset.plain))):
             raise EpifitError(
-                f"it has {_size(new):,} counts, where the last had {_size(old):,}. If the "
-                "publisher has really cut it, set `download: {accept_shorter: true}`, or move "
-                f"{dataset.files[next(iter(changed))].path} away"
+                f"{loss}. If the publisher has really cut it, set `download: {{accept_shorter: "
+                f"true}}`, or move {dataset.files[next(iter(changed))].path} away"
             )
         change = describe_change(old, new) if old else f"downloaded, to {new.dates[-1]}"
     for role, draft in drafts.items():
-        _replace(dataset.files[role], draft)
+        if aside := _replace(dataset.files[role], draft):
+            change += f". The last copy was not as epifit left it, and is kept as {aside}"
+    if new:
+        cache_counts(dataset, new)
     return change
 
 
-def _replace(file: InputFile, draft: _Draft) -> None:
-    """An unchanged file stays untouched, so that nothing reruns."""
-    if not file.path.is_file() or checksum(file.path) != draft.receipt["sha256"]:
+def _replace(file: InputFile, draft: _Draft) -> Path | None:
+    """An unchanged file is not touched, so nothing reruns. Return where an edited one went."""
+    present, aside = checksum(file.path) if file.path.is_file() else None, None
+    if present != draft.receipt["sha256"]:
         file.path.parent.mkdir(parents=True, exist_ok=True)
+        if present and present != file.receipt().get("sha256"):
+            aside = file.path.with_stem(f"{file.path.stem}-{present[:8]}")
+            shutil.copyfile(file.path, aside)
         with draft.path.open("rb") as written:
             os.fsync(written.fileno())
         draft.path.replace(file.path)
     elif retrieved := file.receipt().get("retrieved"):
         draft.receipt["retrieved"] = retrieved
     write_json(file.receipt_path, draft.receipt)
+    return aside
+
+
+def _describe_loss(old: "Panel", new: "Panel", can_wait: bool) -> str:
+    """With a plain file to carry on with, no earlier release need be given up."""
+    if _size(new) < _FAR_SHORTER * _size(old):
+        return f"it has {_size(new):,} counts, where the last had {_size(old):,}"
+    if can_wait and old.versions and new.versions and new.versions.as_of[0] > old.versions.as_of[0]:
+        return f"it has been pruned of the versions before {new.versions.as_of[0]}"
+    return ""
 
 
 def _size(counts: "Panel") -> int:
     """Count the known values, in all versions if the source has its own."""
-    own = counts.versions and not counts.kept_versions
-    values = counts.versions.values[:, 0] if counts.versions and own else counts["cases"]
+    values = counts.versions.values[:, 0] if counts.versions else counts["cases"]
     return int((values == values).sum())
 
 
 def _load_old(dataset: Dataset) -> "Panel | None":
     try:
-        return load_counts(dataset) if dataset.complete else None
+        return keep_version(replace(dataset, plain=None)) if dataset.complete else None
     except EpifitError:
         return None
 
@@ -211,6 +261,7 @@ def _load_old(dataset: Dataset) -> "Panel | None":
 def _keep_old(dataset: Dataset, files: list[InputFile], reason: str, outcome: Outcome) -> None:
     if all(file.path.is_file() for file in files):
         retrieved = files[0].receipt().get("retrieved", "an earlier run")
+        outcome.failures.append(reason)
         outcome.stale.append(
             f"{reason}. Keeping the old copy from {retrieved}; results that use it are old too"
         )
@@ -223,6 +274,8 @@ def _keep_old(dataset: Dataset, files: list[InputFile], reason: str, outcome: Ou
     )
     if dataset.source == CONTACTS:
         advice = f"Check the place's spelling, as in `Japan` or `United States, Ohio`. {advice}"
-    raise EpifitError(
+    error = _NoCopy(
         f"Cannot get the source {dataset.label!r}, and there is no earlier copy: {reason}. {advice}"
     )
+    error.reason = reason
+    raise error

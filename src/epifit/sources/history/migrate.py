@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,11 +17,10 @@ def migrate(dataset: Dataset, folder: Path) -> list[Path]:
     """Return the old stores that cannot be read."""
     # Their names held the keys for reading the file, to which the user may since have added.
     given = dataset.options.model_dump(exclude_defaults=True)
-    subsets = (keys for size in range(len(given) + 1) for keys in combinations(given, size))
-    names = {dataset.key_under({key: given[key] for key in keys}): keys for keys in subsets}
+    names = {dataset.key_under(keys): keys for keys in _list_subsets(given)}
     damaged = []
     for name, keys in names.items():
-        same = not (given.keys() - set(keys)) & {"where", "columns", "sheet"}
+        same = _pick_series(keys) == _pick_series(given)
         path = folder.parent / f"{name}.npz"
         if not path.is_file() or (done := folder / f"_copied-{checksum(path)[:12]}").exists():
             continue
@@ -34,6 +34,20 @@ def migrate(dataset: Dataset, folder: Path) -> list[Path]:
         done.parent.mkdir(exist_ok=True)
         done.touch()
     return damaged
+
+
+def _pick_series(keys: dict[str, Any]) -> tuple[Any, ...]:
+    return keys.get("where"), keys.get("sheet"), keys.get("columns", {}).get("cases")
+
+
+def _list_subsets(given: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Yield these keys with any of them left out, and any entry of `columns` or `where`."""
+    choices = [
+        [*_list_subsets(value)] if isinstance(value, dict) else [{}, value]
+        for value in given.values()
+    ]
+    for chosen in product(*choices):
+        yield {key: value for key, value in zip(given, chosen, strict=True) if value != {}}
 
 
 def _read(path: Path) -> Iterator[Snapshot]:

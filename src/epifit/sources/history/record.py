@@ -5,6 +5,7 @@ one nowcast, and the right file brings it back.
 """
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -15,21 +16,29 @@ from epifit.sources.dataset import Dataset
 from epifit.sources.history.migrate import migrate
 from epifit.sources.history.store import SIGNALS, Snapshot, append, read_all
 
-_SETTLED_DAYS = 21, 91  # the ages of the counts by which two versions are compared
-_REVISED = 0.3  # of those counts; beyond it, they are other data under the same name
+SETTLED_DAYS = 21, 91  # the ages of the counts by which two versions are compared
+REVISED = 0.3  # of those counts; beyond it, they are other data under the same name
 _REVISED_ELSEWHERE = 0.02  # the same for a version that was read with other keys
 
 
-def add_history(counts: Panel, dataset: Dataset) -> Panel:
-    if counts.versions:  # the source keeps its own
-        return counts
-    folder, last = dataset.history, counts.dates[-1]
-    damaged = migrate(dataset, folder)
+def record(counts: Panel, dataset: Dataset) -> tuple[Snapshot | None, list[Path]]:
+    """Keep these counts, unless the source keeps its own. Also return the damaged old stores."""
+    if counts.versions:
+        return None, []
+    damaged = migrate(dataset, dataset.history)
     values = np.stack([counts[signal] for signal in SIGNALS], axis=-1)
     names = [region.name for region in counts.regions]
     now = Snapshot(names, counts.dates, values, int(counts.step), dataset.selection)
-    append(folder, now)
-    changes, own, newest = _Changes(now), now.digest, counts.dates[0]
+    append(dataset.history, now)
+    return now, damaged
+
+
+def add_history(counts: Panel, dataset: Dataset) -> Panel:
+    now, damaged = record(counts, dataset)
+    if now is None:
+        return counts
+    folder, last = dataset.history, counts.dates[-1]
+    changes, own = _Changes(now), now.digest
     aside: list[np.datetime64] = []
     later: list[np.datetime64] = []
     for path, old in read_all(folder):
@@ -38,17 +47,18 @@ def add_history(counts: Panel, dataset: Dataset) -> Panel:
         elif own not in path.name:
             stood, ended, ours = _align(old, now), old.dates[-1], old.selection == now.selection
             apart = _find_disagreeing(stood, now, ended, ours)
-            # One that ends before an earlier one is an old export, and not how the data stood.
-            if ours and (apart.any() or ended < newest):
+            # One that came after a later one is an old export, and not how the data stood.
+            exported = ended < np.datetime64(old.follows or ended) <= last
+            if ours and (apart.any() or exported):
                 aside.append(ended)
             stood[apart] = np.nan
             if ended > last:
                 later += [ended] * (ours and not apart.any())
-            elif ended >= newest and (ours or not apart.any()) and not np.isnan(stood).all():
+            elif not exported and (ours or not apart.any()) and not np.isnan(stood).all():
                 changes.add(stood, ended)
-                newest = ended
     cautions = [
-        f"The kept version {path} is damaged. It stays, and is not used." for path in damaged
+        f"The kept version {path} is damaged or renamed. It stays, and is not used."
+        for path in damaged
     ]
     if later:
         cautions.append(f"These data end on {last}, but a kept version ran to {max(later)}.")
@@ -82,14 +92,14 @@ def _align(old: Snapshot, now: Snapshot) -> Array:
 def _find_disagreeing(stood: Array, now: Snapshot, ended: np.datetime64, ours: bool) -> Array:
     """Mark the regions whose settled counts differ by more than revisions would explain."""
     age = (min(ended, now.dates[-1]) - now.dates).astype(int)
-    settled = (age >= _SETTLED_DAYS[0]) & (age <= _SETTLED_DAYS[1])
+    settled = (age >= SETTLED_DAYS[0]) & (age <= SETTLED_DAYS[1])
     was, has = stood[:, settled, 0], now.values[:, settled, 0]
     size = np.nansum(np.maximum(np.abs(was), np.abs(has)), axis=1)
     gap = np.nansum(np.abs(was - has), axis=1)
     if not ours:
         return np.asarray((gap > _REVISED_ELSEWHERE * size) | (size.sum() == 0))
-    whole = gap.sum() > _REVISED * size.sum() + np.sqrt(size.sum())
-    return np.asarray((gap > _REVISED * size + 2 * np.sqrt(size)) | whole)
+    whole = gap.sum() > REVISED * size.sum() + np.sqrt(size.sum())
+    return np.asarray((gap > REVISED * size + 2 * np.sqrt(size)) | whole)
 
 
 class _Changes:

@@ -1,14 +1,9 @@
-"""A folder of versions, to which files are only ever added.
-
-Each is a Parquet file that holds one whole version, so that damage to one costs no other. Its name
-gives its place in the order, its last date, and hashes of its counts and of its own bytes.
-"""
+"""The kept versions of a source, one to a file."""
 
 import hashlib
-import os
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +11,9 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from epifit.arrays import Array
-from epifit.files import checksum, replacing
+from epifit.sources.history import archive
 
 SIGNALS = ("cases", "deaths", "imported")
-_NAME = re.compile(r"(\d{6})-\d{4}-\d\d-\d\d-(\w{12})-(\w{12})\.parquet")
 
 
 @dataclass(frozen=True)
@@ -31,6 +25,7 @@ class Snapshot:
     values: Array
     step: int
     selection: str  # which of the file's series it is; empty if that is not known
+    follows: str = ""  # the last date of the latest version that was kept before it
 
     @property
     def digest(self) -> str:
@@ -40,12 +35,14 @@ class Snapshot:
 
 
 def append(folder: Path, snapshot: Snapshot, oldest: bool = False) -> None:
-    """Add a version, unless a sound copy is there. With `oldest` it comes before the others."""
-    digest = snapshot.digest
-    if any(map(_is_sound, folder.glob(f"*-{digest}-*.parquet"))):
+    """Add a version, unless a sound copy is there. With `oldest` it follows no other."""
+    if archive.holds(folder, digest := snapshot.digest):
         return
     rows, columns = np.indices(snapshot.values.shape[:2], np.int32).reshape(2, -1)
     cells = snapshot.values.reshape(len(rows), -1).T
+    earlier = [] if oldest else archive.list_entries(folder)[0]
+    # A sound copy of a damaged version takes that one's place in the order.
+    follows = "" if any(e.digest == digest for e in earlier) or not earlier else earlier[-1].date
     table = pa.table(
         {
             "region": pa.DictionaryArray.from_arrays(rows, snapshot.regions),
@@ -53,38 +50,36 @@ def append(folder: Path, snapshot: Snapshot, oldest: bool = False) -> None:
             "as_of": np.full(len(rows), snapshot.dates[-1]),
         }
         | {name: pa.array(own, from_pandas=True) for name, own in zip(SIGNALS, cells, strict=True)},
-        metadata={"step": str(snapshot.step), "selection": snapshot.selection},
+        metadata={"step": str(snapshot.step), "selection": snapshot.selection, "follows": follows},
     )
-    stream = pa.BufferOutputStream()
-    parquet.write_table(table, stream, compression="zstd")
-    content = stream.getvalue().to_pybytes()
-    taken = [int(found[1]) for path in folder.glob("*") if (found := _NAME.fullmatch(path.name))]
-    number = 0 if oldest else max(taken, default=0) + 1
-    name = f"{number:06}-{snapshot.dates[-1]}-{digest}-{hashlib.sha256(content).hexdigest()[:12]}"
-    while (folder / f"{name}.parquet").exists():  # a damaged copy, which stays
-        name = f"{int(name[:6]) + 1:06}{name[6:]}"
-    with replacing(folder / f"{name}.parquet") as draft, draft.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-
-
-def _is_sound(path: Path) -> bool:
-    found = _NAME.fullmatch(path.name)
-    try:
-        return bool(found and checksum(path).startswith(found[3]))
-    except OSError:
-        return False
+    archive.add(folder, table, snapshot.dates[-1], digest, 0 if oldest else None)
 
 
 def read_all(folder: Path) -> Iterator[tuple[Path, Snapshot | None]]:
-    """Yield the versions in the order in which they came, with None for a damaged one."""
-    for path in sorted(folder.glob("*.parquet")):
-        if _NAME.fullmatch(path.name):
-            yield path, _read(path) if _is_sound(path) else None
+    """Yield the versions by their last dates and then their totals, with None for a damaged one."""
+    entries, others = archive.list_entries(folder)
+    sound = [entry for entry in entries if entry.is_sound]
+    yield from ((path, None) for path in [*others, *(e.path for e in entries if e not in sound)])
+    follows = _order_format_2(sound)
+    for _, same_date in groupby(sound, lambda entry: entry.date):
+        found = [(entry.path, _read(entry.path, follows.get(entry, ""))) for entry in same_date]
+        yield from sorted(found, key=lambda pair: (np.nansum(pair[1].values), pair[1].digest))
 
 
-def _read(path: Path) -> Snapshot:
+def _order_format_2(entries: list[archive.Entry]) -> dict[archive.Entry, str]:
+    """Those files say what they follow only by their numbers, which two folders may share."""
+    old = [
+        e for e in entries if e.number and b"follows" not in parquet.read_schema(e.path).metadata
+    ]
+    if len({entry.number for entry in old}) < len(old):
+        return {}
+    follows, latest = {}, ""
+    for entry in sorted(old, key=lambda entry: entry.number):
+        follows[entry], latest = latest, max(latest, entry.date)
+    return follows
+
+
+def _read(path: Path, follows: str) -> Snapshot:
     table = parquet.ParquetFile(path).read()
     dates = np.unique(table["date"].to_numpy()).astype("datetime64[D]")
     values = np.stack([table[name].to_numpy() for name in SIGNALS], axis=-1)
@@ -95,4 +90,5 @@ def _read(path: Path) -> Snapshot:
         values.reshape(-1, len(dates), len(SIGNALS)),
         int(facts[b"step"]),
         facts[b"selection"].decode(),
+        facts.get(b"follows", follows.encode()).decode(),
     )

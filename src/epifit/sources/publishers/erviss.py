@@ -62,6 +62,7 @@ SOURCES = [
         regions=30,
         disease="influenza",
         noun="consultations",
+        still_updated=True,
         selectable=tuple(_USUAL),
     )
 ]

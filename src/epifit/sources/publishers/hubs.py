@@ -158,6 +158,7 @@ def _source(
         versioned,
         target,
         published("hub-config", "tasks.json"),
+        still_updated=True,
     )
 
 

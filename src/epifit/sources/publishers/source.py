@@ -31,4 +31,5 @@ class Source:
     versioned: dict[str, Published] | None = None  # the files that `versions: true` takes instead
     hub_target: str | None = None  # what its forecast hub calls these counts
     tasks: Published | None = None  # what the hub accepts
+    still_updated: bool = False  # every week
     selectable: tuple[str, ...] = ()  # the columns in which `where` may pick one value

@@ -1,14 +1,16 @@
 """The file that a CDC forecast hub accepts, or the reasons why there can be none."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import yaml
 
 from epifit.sources.publishers import find_hub
 
 _LAST_HORIZON = 3
-Rounds = Mapping[str, list[str]]  # from the hub's tasks.json
+Rounds = Mapping[str, Any]  # from the hub's tasks.json
 
 
 def list_obstacles(hubverse: pd.DataFrame, source: str, rounds: Rounds | None = None) -> list[str]:
@@ -40,15 +42,15 @@ def build_submission(
     if obstacles := list_obstacles(rows, source, rounds):
         return None, obstacles
     parts, reference = [rows], rows.reference_date.iloc[0]
-    weeks = rounds.get("peak weeks") or _usual_peak_weeks(reference)
+    weeks = rounds.get("peak weeks", [])  # they move from season to season
     for (region, quantity), own in peaks.groupby(["region", "quantity"], sort=False):
-        if source != "flusight":
+        if source != "flusight" or not weeks:
             break
         values, kind = own.set_index("level").value, ("peak inc flu hosp", "quantile")
         if quantity == "week":
             values, kind = values.reindex(weeks).fillna(0) + 1e-6, ("peak week inc flu hosp", "pmf")
         columns = {"reference_date": reference, "target": kind[0], "location": codes[str(region)]}
-        if rounds and f"{reference:%F}" not in rounds.get(kind[0], []):
+        if f"{reference:%F}" not in rounds.get(kind[0], []):
             continue
         if quantity == "week" and not own.level.isin(weeks).any():  # they are another season's
             continue
@@ -66,7 +68,27 @@ def build_submission(
     return pd.concat(parts, ignore_index=True), []
 
 
-def _usual_peak_weeks(reference: pd.Timestamp) -> list[str]:
-    """For an unchecked file: FluSight's list of 2025-26, moved to this season."""
-    opening = f"{reference.year - (reference.month < 8)}-11-20"
-    return list(pd.date_range(opening, periods=27, freq="W-SAT").strftime("%Y-%m-%d"))
+def draft_metadata(team: str, model: str, version: str, credit: str, versions: bool) -> str:
+    """Return the hub's model-metadata file, with blanks for what only the team knows."""
+    fields = {
+        "team_name": team,
+        "team_abbr": team,
+        "model_name": model,
+        "model_abbr": model,
+        "model_version": version,
+        "model_contributors": [{"name": "", "affiliation": "", "email": ""}],
+        "license": "CC-BY-4.0",
+        "designated_model": False,
+        "data_inputs": f"Weekly admissions ({credit})"
+        + ", with their earlier versions and emergency visits" * versions,
+        "methods": "epifit: an ensemble of damped growth and of quantile models that were trained "
+        "on past seasons.",
+        "methods_long": "One member carries on each region's recent growth, damped and pooled with "
+        "that of the other regions, and takes its spread from its own earlier errors. The other "
+        "was trained on past seasons to give quantiles. The two are averaged quantile by quantile. "
+        "Regions inform each other's forecasts, but their errors are not modelled jointly.",
+        "ensemble_of_models": True,
+        "ensemble_of_hub_models": False,
+    }
+    heading = "# A draft. Fill in the contributors, and check the names and the licence.\n"
+    return heading + yaml.safe_dump(fields, sort_keys=False, allow_unicode=True)

@@ -1,0 +1,1 @@
+"""What a rerun on fresh data adds: what changed, and how earlier forecasts did."""
