@@ -14,6 +14,7 @@ from epifit.assumptions import assume
 from epifit.errors import EpifitError, suggest
 from epifit.forecasting.origins import list_origins
 from epifit.models.custom import fittable
+from epifit.models.library import describe_unused
 from epifit.nowcasting.known import as_it_stood
 from epifit.observations.panel import Panel
 from epifit.observations.regions import find_regions
@@ -195,6 +196,8 @@ def _open(frame: pd.DataFrame, keys: dict[str, Any], seed: int) -> Task:
     check_source_name(analysis.source)
     check_models(analysis, fittable(custom))
     find_regions(counts.regions, [name for own in analysis.backlogs or [] for name in own.regions])
+    if unused := describe_unused(analysis, [fittable(custom)[name] for name in analysis.models]):
+        warnings.warn(f"A setting under `parameters` has no effect: {unused}.", stacklevel=4)
     chosen = counts.choose(analysis.regions, analysis.population)
     if analysis.max_age_days is not None:
         _check_age(chosen, analysis)

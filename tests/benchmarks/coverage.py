@@ -19,6 +19,7 @@ MODELS = [
     "seir-waves, R wandering",
     "exponential",
     "logistic",
+    "seir-hill, with a floor",
 ]
 
 
@@ -54,7 +55,8 @@ def trial(model, rng):
     r = r0
     if model == "seir-hill":
         r0, k, half = rng.uniform(2.5, 4), rng.uniform(2, 5), rng.uniform(25, 40)
-        r, population = (lambda t: r0 / (1 + (t / half) ** k)), 1e7
+        floor = rng.uniform(0.3, 0.8) if label.endswith("floor") else 0
+        r, population = (lambda t: floor + (r0 - floor) / (1 + (t / half) ** k)), 1e7
     elif model == "seir-waves":
         r0, turn, low = rng.uniform(1.6, 2.4), rng.uniform(40, 60), rng.uniform(0.6, 0.8)
         pace, population = rng.uniform(1, 6), 1e8  # from an abrupt lockdown to a slow change
@@ -86,12 +88,11 @@ def trial(model, rng):
     }
     if model != "sis":
         result |= check_peak(row, peak)
-    cfr = tables["parameters"].set_index("parameter").loc["cfr"]
+    cfr = tables["parameters"].set_index("parameter").reindex(["cfr"]).iloc[0]
     result["cfr covered"] = cfr.lower <= 0.02 <= cfr.upper
     band = tables["fitted"].query("target == 'R'")
-    result["R(t) covered"] = np.mean(
-        (band.lower <= truth.r[:days]) & (truth.r[:days] <= band.upper)
-    )
+    r = truth.r[: len(band)]
+    result["R(t) covered"] = np.sum((band.lower <= r) & (r <= band.upper)) / days
     return result
 
 

@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from epifit.fitting.optimiser import minimise
-from epifit.fitting.rates.problem import Problem
-from epifit.fitting.rates.starts import optimise
-from epifit.models.library import FITTED
-from epifit.series.prepare import prepare
-from epifit.settings.analysis import Analysis
-from tests.real import states
+from epifit.fitting.optimiser import minimise, screen
+from tests.real import states, to_tidy
+from tests.tables import fit_waves
 
 RANGES = {
     "R0": (1, 12),
@@ -16,18 +12,25 @@ RANGES = {
     "cfr": (0.005, 0.2),
     "k": (1.1, 10),
     "L": (3, 200),
+    "R_floor": (0.2, 1.5),
+    "pool": (1e3, 1e6),
+    "background": (0.01, 10),
 }
 
 
 def excess_losses(counts, model="seir-hill", starts=50):
-    """Return, by region, how far the default loss lies above the best of the random starts."""
-    analysis = Analysis(source="nyt", parameters={"reporting": 1})  # everyone is at risk
+    """Return, by region, how far the first wave's loss lies above the best of the random starts."""
     rng, excess = np.random.default_rng(1), {}
     for row, region in enumerate(counts.regions):
-        problem = Problem(FITTED[model], prepare(counts, row, analysis).as_reported, analysis)
+        wave = fit_waves(to_tidy(counts.take([row]), "nyt"), model)[0]
+        problem = wave.problem
         low, high = np.log([RANGES[name] for name in problem.free]).T
-        best = min(minimise(problem, rng.uniform(low, high)).loss for _ in range(starts))
-        excess[region.name] = optimise(problem).loss / best - 1
+        points = problem.to_points(np.exp(rng.uniform(low, high, (starts, len(low))).T))
+        best = minimise(problem, screen(problem, list(points.T)))
+        ours, theirs = (
+            np.sum(problem.residuals(own.point)[:, 0] ** 2) for own in (wave.optimum, best)
+        )
+        excess[region.name] = ours / theirs - 1
     return excess
 
 
@@ -36,7 +39,5 @@ if __name__ == "__main__":
         for model in ("seir-hill", "seir", "sir"):
             excess = excess_losses(states(source, "2020-06-18"), model)
             missed = {name: f"{value:.1%}" for name, value in excess.items() if value > 0.01}
-            print(
-                f"{source}, {model}: {len(excess) - len(missed)} of {len(excess)} within 1%",
-                missed or "",
-            )
+            within = len(excess) - len(missed)
+            print(f"{source}, {model}: {within} of {len(excess)} within 1%", missed or "")

@@ -10,12 +10,8 @@ import pyarrow as pa
 from pyarrow import csv
 
 from epifit.fitting.fit_rows import fit_region
-from epifit.fitting.optimiser import minimise
-from epifit.fitting.rates.problem import Problem
-from epifit.fitting.rates.starts import choose_starts, optimise
 from epifit.models.library import FITTED
 from epifit.report import style
-from epifit.series.prepare import prepare
 from epifit.settings.analysis import Analysis
 from epifit.tables import COLUMNS, to_frame, write_rows
 from tests.real import states
@@ -48,12 +44,6 @@ def draw(by_hand):
 if __name__ == "__main__":
     counts, analysis = states("nyt", "2020-06-18").take(range(0, 51, 5)), Analysis(source="nyt")
     rows, model = range(len(counts.regions)), FITTED["seir-hill"]
-    problems = [Problem(model, prepare(counts, row, analysis).likeliest, analysis) for row in rows]
-    compare(
-        "Racing the starts",
-        lambda: [optimise(problem) for problem in problems],
-        lmfit=lambda: [minimise(p, start) for p in problems for start in choose_starts(p)],
-    )
     outputs = (out for row in rows for out in fit_region(counts, row, [model], analysis, 1)[1])
     blocks = [own for table, own in outputs if table == "fitted"]
 

@@ -52,10 +52,7 @@ def hill():
 def typed():
     frame, scores = spring_states(), {}
     for name, rate in (("seir", INFECTION), ("seir-hill", HILL)):
-        try:
-            r0 = epifit.fit(frame, models=[name, "own"], custom_models={"own": typed_seir(rate)}).R0
-        except epifit.EpifitError:
-            continue
+        r0 = epifit.fit(frame, models=[name, "own"], custom_models={"own": typed_seir(rate)}).R0
         gaps = np.abs(r0[1::2].to_numpy() / r0[::2].to_numpy() - 1)
         scores[f"{name}, largest gap in R0"] = np.nanmax(gaps)
     return scores

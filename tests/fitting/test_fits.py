@@ -1,22 +1,23 @@
+import lmfit
 import numpy as np
 import pytest
 
 import epifit
-from epifit.fitting.rates.problem import Problem
-from epifit.fitting.rates.starts import optimise
 from epifit.fitting.warning_codes import WARNINGS
-from epifit.models.library import FITTED
-from epifit.series.prepare import prepare
-from epifit.settings.analysis import Analysis
 from tests.benchmarks import coverage, histories, optimum, plain
 from tests.real import states
-from tests.simulated import START, as_counts, as_frame, noisy_wave, observe, outbreak
+from tests.simulated import START, as_frame, noisy_wave, observe, outbreak
+from tests.tables import fit_waves
 
 FROM_DAY_0 = {"start": str(START), "forecast_weeks": 0}
 
 
 def hill(t):
     return 3 / (1 + (t / 35) ** 3)
+
+
+def settling(t):
+    return 0.8 + 2.2 / (1 + (t / 30) ** 4)
 
 
 def values_of(frame, **keys):
@@ -68,13 +69,22 @@ def test_weekly_data_give_r0_and_the_reported_share():
 
 def test_the_optimum_is_that_of_a_plain_lmfit_and_scipy_fit():
     _, cases, deaths = noisy_wave(model="seir-hill", r=hill, days=100)
-    analysis = Analysis(source="csv", repair=False, **FROM_DAY_0)
-    problem = Problem(
-        FITTED["seir-hill"], prepare(as_counts(cases, deaths), 0, analysis).as_reported, analysis
+    (wave,) = fit_waves(as_frame(cases, deaths), "seir-hill", repair=False, **FROM_DAY_0)
+    problem, ours = wave.problem, wave.optimum.point
+    assert wave.optimum.result.chisqr == pytest.approx(plain.loss(problem, ours), rel=1e-4)
+    assert ours == pytest.approx(plain.fit(problem, ours + 0.2, "odeint"), abs=5e-3)
+
+
+def test_lmfits_own_report_and_intervals_work_on_the_reported_fit():
+    frame = as_frame(noisy_wave(model="seir-hill", r=settling, days=120)[1])
+    optimum = fit_waves(frame, "seir-hill", **FROM_DAY_0)[0].optimum
+    row, r0 = (
+        epifit.fit(frame, models="seir-hill", **FROM_DAY_0).iloc[0],
+        optimum.result.params["R0"],
     )
-    ours = optimise(problem)
-    assert ours.loss == pytest.approx(plain.loss(problem, ours.logs), rel=1e-4)
-    assert ours.logs == pytest.approx(plain.fit(problem, ours.logs + 0.2, "odeint"), abs=5e-3)
+    assert r0.value == pytest.approx(row.R0) and "R_floor:" in lmfit.fit_report(optimum.result)
+    profile = lmfit.conf_interval(optimum.minimizer, optimum.result, ["R0"], sigmas=[0.95])["R0"]
+    assert [profile[0][1], profile[2][1]] == pytest.approx([row.R0_lower, row.R0_upper], rel=0.05)
 
 
 WARNED = {
@@ -106,7 +116,6 @@ def test_each_warning_is_raised_where_it_applies(code):
 
 
 def test_running_out_of_steps_is_a_warning(monkeypatch):
-    monkeypatch.setattr("epifit.fitting.race._MOST_STEPS", 0)
     monkeypatch.setattr("epifit.fitting.optimiser._MOST_EVALUATIONS", 2)
     assert "no_convergence" in epifit.fit(as_frame(noisy_wave()[1]), models="seir").warnings[0]
 
@@ -172,7 +181,7 @@ def test_seir_waves_recovers_r_and_the_waves(step):
         r = epifit.fit(frame, table="fitted", **keys).query("target == 'R'")
         errors.append(r.value / truth.r - 1)
         covered.append((r.lower <= truth.r) & (truth.r <= r.upper))
-        waves = epifit.fit(frame, table="waves", **keys)
+        waves = epifit.fit(frame, table="waves", **keys).dropna(subset="peak_date")
         misses.append((waves.peak_date - START).dt.days - peaks)
     assert np.median(np.abs(errors)) < 0.04 and np.mean(covered) > 0.9
     # The peaks are flat, so noise can move a single one by a week.

@@ -89,12 +89,14 @@ def test_georgia_with_default_settings():
     summary = epifit.fit(frame, **keys).set_index("model")
     best = summary[summary.best].iloc[0]
     assert (best.name, best.warnings, str(best.observed_peak_date.date())) == (
-        "seir-waves",
+        "seir-hill",
         "",
         "2020-04-19",
     )
     assert 2 < best.R0 < 5 and abs((best.peak_date - best.observed_peak_date).days) <= 7
-    assert not summary.warnings[["sir", "seir"]].str.contains("poor_fit").any()
+    # The counts rose to a plateau, which a wave that runs out of people cannot draw.
+    assert summary.detail[["sir", "seir"]].str.contains("follows them better").all()
+    assert summary.warnings["seir-waves"] == ""
     values = (
         epifit.fit(frame, table="parameters", models="seir-waves", **keys)
         .set_index("parameter")

@@ -77,9 +77,9 @@ def test_a_stamp_covers_every_module_that_its_stage_imports():
 @pytest.mark.parametrize(
     ("stage", "inside", "outside"),
     [
-        (stages.PLOT, ["plot.py", "style.py", "matplotlib"], ["report.html", "race.py"]),
-        (stages.SCENARIO, ["scenario.py", "pool_fit.py", "provenance.py"], ["model.npz"]),
-        (stages.FIT, ["diseases.toml", "lmfit", "shapes.py"], ["style.py", "model.npz"]),
+        (stages.PLOT, ["plot.py", "style.py", "matplotlib"], ["report.html", "problem.py"]),
+        (stages.SCENARIO, ["scenario.py", "replay.py", "provenance.py"], ["model.npz"]),
+        (stages.FIT, ["diseases.toml", "lmfit", "renewal.py"], ["style.py", "model.npz"]),
         (stages.FORECAST, ["model.npz"], ["page.css"]),
         (stages.REPORT, ["page.css", "jinja2"], ["lmfit"]),
     ],

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from epifit.scenarios.from_fit import continue_region
 from epifit.settings.analysis import Analysis
 from epifit.settings.scenario import Scenario
 from epifit.tables import to_frame
-from tests.simulated import START, as_counts, as_frame, noisy_wave, outbreak
+from tests.simulated import START, as_counts, as_frame, noisy_wave, observe, outbreak
 
 
 def rerun(model, r, days, intervention):
@@ -86,7 +88,35 @@ def test_a_replay_of_two_waves_and_a_background_is_the_fitted_curve(model):
         rows.query("variant == 'as fitted' and compartment == 'new cases'").set_index("date").value
     )
     fitted = epifit.fit(
-        as_frame(cases, population=None), models=model, table="fitted", start=str(START)
+        as_frame(cases, cases / 50, None), models=model, table="fitted", start=str(START)
     )
     fitted = fitted.query("target == 'cases'").set_index("date").value
     assert list(replayed) == pytest.approx(list(fitted[replayed.index]), rel=0.02)
+
+
+def winters(years, day):
+    """Return the rows, not yet worked out, of a vaccination in the last of some slow waves."""
+    winter = outbreak("sir", 1.3, 9000, 363, seed_cases=0.02).cases
+    cases = observe(np.tile(winter, years), np.random.default_rng(0))
+    change = {"day": day, "vaccinate": {"share": 0.5}}
+    scenario = Scenario.parse({"from_fit": {"analysis": "a"}, "interventions": [change]})
+    counts = as_counts(cases, np.round(cases / 20))
+    return continue_region("s", scenario, [FITTED["sir"]], counts, Analysis(source="csv"), 1)
+
+
+def test_the_memory_of_a_what_if_does_not_grow_with_the_history():
+    peaks = []
+    for rows in (winters(2, "first"), winters(20, "first")):
+        tracemalloc.start()
+        assert list(rows)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.5 * peaks[0]
+
+
+def test_a_vaccine_before_take_off_adds_no_case_and_no_death():
+    paths = to_frame("trajectory", [r for table, r in winters(2, "first") if table == "trajectory"])
+    for label in ("new cases", "new deaths"):
+        daily = paths[paths.compartment == label].pivot(index="day", columns="variant").value
+        assert (daily["scenario"] <= daily["as fitted"] + 1e-6).all()
+        assert daily["scenario"].sum() < daily["as fitted"].sum() / 10

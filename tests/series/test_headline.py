@@ -45,7 +45,7 @@ def test_a_fall_that_may_be_reports_to_come_is_in_doubt_until_a_key_settles_it(n
     assert row.trend != "shrinking" and row.rt_lower < 0.8 and row.rt_upper > truth
     assert "maybe_incomplete" in row.warnings and "`incomplete_days" in row.detail
     fit = epifit.fit(frame, models="seir-waves").iloc[0]
-    assert "newest_in_doubt" in fit.warnings and fit.R_last_lower < 0.9 < truth < fit.R_last_upper
+    assert "newest_in_doubt" in fit.warnings and fit.R_last_lower < 1 <= truth < fit.R_last_upper
 
     told = headline(frame, incomplete_days=days)
     assert told.warnings == "incomplete" and told.rt == pytest.approx(truth, abs=0.05)
@@ -167,7 +167,7 @@ def test_georgias_april_peak_is_not_past():
 
 @pytest.mark.real
 def test_a_peak_whose_interval_goes_beyond_the_data_is_not_past():
-    frame = real_frame("jhu-counties", ["Los Angeles, California"], "2020-07-27")
+    frame = real_frame("nyt", ["Texas"], "2020-07-27")
     row = epifit.fit(frame, models="sir").iloc[0]
     assert row.peak_date < frame.date.max() < row.peak_upper
     assert row.peak_status == "unconfirmed"

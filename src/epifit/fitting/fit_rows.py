@@ -2,28 +2,24 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
 from epifit.arrays import random_stream
-from epifit.assumptions import assume
 from epifit.errors import EpifitError, explain
-from epifit.fitting.diagnostics import Yardstick, denies_growth, find_warnings, holdout_error
-from epifit.fitting.estimate import Fit
-from epifit.fitting.fitters import fit_model
+from epifit.fitting.comparison import WeeklyCases, holdout_error, smoothed_error
+from epifit.fitting.diagnostics import POOR_SHARE, denies_growth, find_warnings, name_cure
+from epifit.fitting.findings import collect
+from epifit.fitting.fit import Fit, Outbreak, fit
 from epifit.fitting.own_unit import in_own_unit
-from epifit.fitting.parameters import has_own_method
 from epifit.fitting.result_rows import Result, describe, describe_failure
 from epifit.models.flows import Model
+from epifit.models.library import describe_unused
 from epifit.observations.panel import Panel
 from epifit.series.prepare import prepare
-from epifit.series.series import Series
 from epifit.settings.analysis import Analysis
 from epifit.tables import Output
 from epifit.task import Task
-
-_MOST_MONTHS = 96  # unless `start` asks for more
 
 
 def describe_fits(task: Task, row: int) -> list[Output]:
@@ -39,42 +35,37 @@ def fit_region(
     failures: dict[str, str] = {}
     try:
         prepared = prepare(counts, row, analysis)
-        series, *others = (_unsmooth(reading, analysis) for reading in prepared.readings)
-        yardstick = Yardstick(series)
+        outbreak = Outbreak(prepared.readings[0], analysis)
+        others = [Outbreak(own, analysis, outbreak.waves) for own in prepared.readings[1:]]
+        weeks = WeeklyCases(outbreak)
     except Exception as error:
         return [], [describe_failure(name, model.name, explain(error)) for model in models]
-    earlier = _hold_out(counts, row, series, analysis)
+    earlier, unused = _hold_out(counts, row, outbreak), describe_unused(analysis, models)
     for model in models:
+        rng = random_stream(seed, name, model.name)
         try:
-            rng = random_stream(seed, name, model.name)
-            result = _judge(fit_model(model, series, analysis, rng), yardstick, analysis)
+            results[model.name] = result = _judge(model, outbreak, others, weeks, rng)
+            with suppress(EpifitError):  # too little may be left to fit
+                result.holdout = (
+                    holdout_error(fit(model, earlier, rng, True), outbreak) if earlier else np.nan
+                )
         except Exception as error:
+            results.pop(model.name, None)
             failures[model.name] = explain(error)
             continue
-        results[model.name] = result
-        for other in others:
-            if prepared.evidence["cases"].doubt:
-                result.warnings["newest_in_doubt"] = (
-                    "the intervals hold both readings of the last days"
-                )
-            with suppress(EpifitError):  # the other reading may leave too little to fit
-                rival = fit_model(model, other, analysis, rng)
-                result.estimate.cover(rival.estimate(7 * analysis.forecast_weeks))
-        if earlier:
-            try:
-                result.holdout = holdout_error(fit_model(model, earlier, analysis, rng), series)
-            except EpifitError:
-                result.holdout = np.nan  # too little is left to fit
-    best = _choose_best(list(results.values()), yardstick)
+        if prepared.evidence["cases"].doubt:
+            result.warnings["newest_in_doubt"] = "the intervals hold both readings of the last days"
+        if unused:
+            result.warnings["unused_parameter"] = unused
+    best = _choose_best(list(results.values()), weeks)
+    _advise(list(results.values()))
     outputs: list[Output] = []
     for model in models:
         if model.name in failures:
             outputs.append(describe_failure(name, model.name, failures[model.name]))
         else:
-            rows = describe(
-                results[model.name], results[model.name] is best, assume(analysis).serial
-            )
-            outputs += in_own_unit(rows, series)
+            rows = describe(results[model.name], results[model.name] is best)
+            outputs += in_own_unit(rows, outbreak.series)
     for reason in dict.fromkeys(failures.values()):
         names = ", ".join(model for model in failures if failures[model] == reason)
         note = {"region": name, "kind": "not_fitted", "detail": f"{names}: {reason}"}
@@ -82,41 +73,59 @@ def fit_region(
     return [result.fit for result in results.values()], outputs
 
 
-def _unsmooth(series: Series, analysis: Analysis) -> Series:
-    """People ill and months have no weekday pattern to remove, and a mean would flatten a peak."""
-    if series.step.is_coarse:
-        latest = series.dates[-_MOST_MONTHS:][0] if not analysis.start else series.start
-        return replace(series, smoothing_days=1, start=max(series.start, latest))
-    if series.kind == "active" and not (
-        analysis.smoothing_days or has_own_method(series, analysis)
-    ):
-        return replace(series, smoothing_days=1)
-    return series
-
-
-def _hold_out(counts: Panel, row: int, series: Series, analysis: Analysis) -> Series | None:
-    """Return the series as it stood before the held-out days, repaired without them."""
+def _hold_out(counts: Panel, row: int, whole: Outbreak) -> Outbreak | None:
+    """Return the counts as they stood before the held-out days, repaired without them."""
+    series, analysis = whole.series, whole.analysis
     if not analysis.holdout_days:
         return None
     same_start = analysis.model_copy(update={"start": series.start.item(), "last_weeks": None})
     try:
         earlier = counts.until(series.dates[-1] - analysis.holdout_days)
-        return _unsmooth(prepare(earlier, row, same_start).as_reported, analysis)
+        return Outbreak(prepare(earlier, row, same_start).as_reported, same_start)
     except EpifitError:
         return None
 
 
-def _judge(fit: Fit, yardstick: Yardstick, analysis: Analysis) -> Result:
-    estimate, daily = fit.estimate(7 * analysis.forecast_weeks), fit.expect(0)
-    misfit = yardstick.misfit(daily)
-    warnings = find_warnings(fit, estimate, misfit, yardstick.total, analysis)
-    return Result(fit, estimate, yardstick.deviance(daily), warnings)
+def _judge(
+    model: Model,
+    outbreak: Outbreak,
+    others: list[Outbreak],
+    weeks: WeeklyCases,
+    rng: np.random.Generator,
+) -> Result:
+    fitted, rivals = fit(model, outbreak, rng), []
+    for other in others:
+        with suppress(EpifitError):  # the other reading may leave too little to fit
+            rivals.append(fit(model, other, rng, latest=True))
+    estimate = collect(fitted, 7 * outbreak.analysis.forecast_weeks, rivals)
+    curve = estimate.curves["cases"][0], estimate.first_day
+    spans = [(part.wave.first_day, part.wave.last_day) for part in fitted.parts]
+    misfit, *by_wave = weeks.misfits(*curve, [(0, outbreak.series.last_day), *spans])
+    error = fitted.parts[0].quality.rmsle
+    return Result(
+        fitted,
+        estimate,
+        weeks.deviance(*curve),
+        smoothed_error(outbreak, *curve) if error is None else error,
+        misfit,
+        by_wave,
+        find_warnings(fitted, estimate, misfit, weeks.total),
+    )
 
 
-def _choose_best(results: list[Result], yardstick: Yardstick) -> Result | None:
-    criteria = yardstick.criteria(
+def _advise(results: list[Result]) -> None:
+    """Only a model that was fitted here, and follows the counts, is named as a cure."""
+    sound = [(own.fit.model.name, own.misfit) for own in results if own.misfit <= POOR_SHARE]
+    closer = min(sound, key=lambda pair: pair[1], default=None)
+    for result in results:
+        if "poor_fit" in result.warnings:
+            result.warnings["poor_fit"] += ": " + name_cure(result.fit, result.estimate, closer)
+
+
+def _choose_best(results: list[Result], weeks: WeeklyCases) -> Result | None:
+    criteria = weeks.criteria(
         [result.deviance for result in results],
-        [result.fit.quality.complexity for result in results],
+        [sum(part.quality.complexity for part in result.fit.parts) for result in results],
     )
     for result, criterion in zip(results, criteria, strict=True):
         result.criterion = criterion

@@ -14,60 +14,57 @@ FLOOR = 0.01  # added to both sides of the counts loss, so that a stray case is 
 
 
 @njit(inline="always")
-def deviance_residual(count: float, mean: float, dispersion: float) -> tuple[float, float]:
+def _deviance_residual(count: float, mean: float, offset: float) -> tuple[float, float]:
     """Return the negative binomial's deviance residual, and its derivative in the mean."""
-    count, mean = max(count, 0.0) + FLOOR, mean + FLOOR
-    variance = mean * (1 + dispersion * mean)
+    count, mean = max(count, 0.0) + offset, mean + offset
+    variance = mean * (1 + DISPERSION * mean)
     if abs(mean - count) < 1e-4 * mean:  # the logarithms would cancel
         return (mean - count) / math.sqrt(variance), 1 / math.sqrt(variance)
     residual = math.copysign(
-        math.sqrt(max(deviance(count, mean, dispersion), 1e-300)), mean - count
+        math.sqrt(max(deviance(count, mean, DISPERSION), 1e-300)), mean - count
     )
     return residual, (mean - count) / (variance * residual)
 
 
 @njit(inline="always")
-def _residual(loss: int, y: float, mean: float) -> tuple[float, float]:
+def _residual(loss: int, y: float, mean: float, offset: float) -> tuple[float, float]:
     """Return a residual and its derivative in the model's value."""
     if loss == 1:
         return mean - y, 1.0
     if loss == 2:
         return math.log1p(mean) - math.log1p(max(y, 0.0)), 1 / (1 + mean)
-    return deviance_residual(y, mean, DISPERSION)
+    return _deviance_residual(y, mean, offset)
 
 
 @compiled
-def compare(loss: int, data: Array, weights: Array, model: Array, step: float) -> Array:
-    """Return, for each point, its residuals and beside them their derivatives.
+def compare(
+    loss: int, offsets: Array, data: Array, weights: Array, model: Array, step: float, out: Array
+) -> None:
+    """Write the residuals, and beside them their derivatives.
 
-    `model` is date by point by column: the point itself, then with each parameter moved by `step`.
+    The model's first column is a point, and each other has one parameter moved by `step`.
     """
-    dates, points, columns = model.shape
-    out = np.empty((points, dates, columns))
-    for n in range(dates):
-        for point in range(points):
-            mean = model[n, point, 0]
-            residual, slope = _residual(loss, data[n], mean)
-            out[point, n, 0] = weights[n] * residual
-            for column in range(1, columns):
-                out[point, n, column] = weights[n] * slope * (model[n, point, column] - mean) / step
-    return out
+    for n in range(len(data)):
+        residual, slope = _residual(loss, data[n], model[n, 0], offsets[n])
+        out[n, 0] = weights[n] * residual
+        for column in range(1, model.shape[1]):
+            out[n, column] = weights[n] * slope * (model[n, column] - model[n, 0]) / step
 
 
 @compiled
-def total_losses(loss: int, data: Array, weights: Array, model: Array) -> Array:
+def total_losses(loss: int, offsets: Array, data: Array, weights: Array, model: Array) -> Array:
     """Return the loss of each column of the model."""
     totals = np.zeros(model.shape[1])
     for n in range(len(data)):
         for s in range(len(totals)):
-            totals[s] += (weights[n] * _residual(loss, data[n], model[n, s])[0]) ** 2
+            totals[s] += (weights[n] * _residual(loss, data[n], model[n, s], offsets[n])[0]) ** 2
     return totals
 
 
-def sensitivity(loss: str, mean: Array) -> Array:
+def sensitivity(loss: str, offset: Array, mean: Array) -> Array:
     """Return how much a residual moves with the model's value, where the data equal it."""
     if loss == "counts":
-        return 1 / np.sqrt(count_variance(mean + FLOOR))
+        return 1 / np.sqrt(count_variance(mean + offset))
     return np.ones(len(mean)) if loss == "squares" else 1 / (1 + mean)
 
 

@@ -1,157 +1,190 @@
-"""How a model's daily flows meet the data: delayed, summed and smoothed as the counts are."""
+"""How a model's daily events become reports, and how those scatter.
+
+    expected report = weekday share × Σ over its days of (share reported × events, `delay` earlier)
+
+A textbook method then compares moving averages or running totals in place of the reports.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from epifit.arrays import Array
+from epifit.arrays import Array, or_zero
+from epifit.fitting.loss import FLOOR
 from epifit.numerics.compiled import compiled
+from epifit.series.noise import steady_weekday_factors
+from epifit.series.reports import Reports
 from epifit.series.series import Series
 
-LEAD = 6  # days before day 0 that a first week can reach back
-_NO_BASE = np.empty(0)
+_DISPERSIONS = np.array([0, 1e-4, 1e-3, 0.004, 0.015, 0.05, 0.2, 1])
+_TELLING = 0.3  # a report that expects fewer events says next to nothing of the noise
 
 
 @compiled
-def lag_flow(flow: Array, delay: Array, scale: Array) -> Array:
-    """Return scale * flow, `delay` days later, from day -LEAD on.
+def lag_flow(flow: Array, delay: Array, scale: Array, lead: int) -> Array:
+    """Return scale * flow, `delay` days later, from day -lead on.
 
     Row 0 of `flow` is empty. Before day 1 the flow is taken to have grown as it does then.
     """
     days, sets = flow.shape
-    out = np.empty((days + LEAD, sets))
+    out = np.empty((days + lead, sets))
     for s in range(sets):
         ratio = flow[2, s] / flow[1, s] if days > 2 and flow[1, s] > 0 else 1.0
-        shrink = 1 / min(max(ratio, 0.9), 1.6)
+        shrink = 1 / min(max(ratio, 0.9), 2.5)
         whole = math.floor(delay[s])
         part = delay[s] - whole
-        early = flow[1, s] * shrink ** (LEAD + whole + 2)
-        before = early
         own = scale[s] * (1 - part), scale[s] * part
-        for row in range(min(LEAD + whole + 1, len(out))):
-            early /= shrink
-            out[row, s], before = own[0] * early + own[1] * before, early
+        early = flow[1, s] * shrink
+        for row in range(lead + whole, -1, -1):
+            if row < len(out):
+                out[row, s] = early * (own[0] + own[1] * shrink)
+            early = early * shrink if 1e-200 < early < 1e100 else early
+        before = flow[1, s] * shrink
         for day in range(1, days - whole):
-            out[LEAD + whole + day, s], before = (
-                own[0] * flow[day, s] + own[1] * before,
-                flow[day, s],
-            )
+            out[lead + whole + day, s] = own[0] * flow[day, s] + own[1] * before
+            before = flow[day, s]
     return out
 
 
 @compiled
-def gather(daily: Array, days: Array, width: int) -> Array:
-    """Sum the `width` days that end on each of `days`."""
-    out = np.zeros((len(days), daily.shape[1]))
-    for n in range(len(days)):
-        for back in range(width):
-            added, total = daily[max(days[n] + LEAD - back, 0)], out[n]
-            for s in range(len(total)):
-                total[s] += added[s]
-    return out
-
-
-@compiled
-def _smooth(values: Array, counted: Array, compared: Array, span: int, base: Array) -> Array:
-    """Average the compared dates. With a `base`, first add up the counted ones on top of it."""
-    count, sets = values.shape
-    level, rows = np.empty((count, sets)), 0
-    for n in range(count):
-        rows += compared[n]
-        for s in range(sets):
-            level[n, s] = values[n, s]
-            if len(base):
-                level[n, s] = (level[n - 1, s] if n else base[s]) + (
-                    values[n, s] if counted[n] else 0.0
-                )
-    out, total, row = np.empty((rows, sets)), np.empty(sets), 0
-    for n in range(count):
-        if compared[n]:
-            taken = 0
-            total.fill(0.0)
-            for other in range(max(n - span + 1, 0), n + 1):
-                if compared[other]:
-                    taken += 1
-                    added = level[other]
-                    for s in range(sets):
-                        total[s] += added[s]
-            for s in range(sets):
-                out[row, s] = total[s] / taken
-            row += 1
+def _add_up(daily: Array, first_day: int, first: Array, last: Array, shares: Array) -> Array:
+    out = np.zeros((len(first), daily.shape[1]))
+    for n in range(len(first)):
+        for row in range(first[n] - first_day, last[n] - first_day + 1):
+            for s in range(daily.shape[1]):
+                out[n, s] += shares[n] * daily[row, s]
     return out
 
 
 @dataclass(frozen=True)
-class Observed:
-    """The counts of one target in the window, and the operations that lead to the loss."""
+class Noise:
+    """A report has the variance scale * (mean + dispersion * mean**2)."""
 
-    days: Array  # of each date, counted from `start`
-    values: Array
-    counted: Array  # the dates whose counts the model must explain
-    compared: Array  # the dates with a residual
-    width: int  # days in each count
-    span: int  # dates in the moving average
-    earlier: float | None  # the total before the counted dates, if totals are compared
+    scale: float
+    dispersion: float
+    persistence: float  # what runs of residuals on one side multiply the variance of a sum by
+    freedom: float
 
-    def smooth(self, values: Array, base: Any = 0.0) -> Array:
-        totals = _NO_BASE if self.earlier is None else base + np.zeros(values.shape[1])
-        return _smooth(values, self.counted, self.compared, self.span, totals)
+    def variance(self, mean: Array) -> Array:
+        return self.scale * self.persistence * (mean + FLOOR) * (1 + self.dispersion * mean)
 
-    def expect(self, daily: Array) -> Array:
-        """Return what the model says of each date's count."""
-        return gather(daily, self.days, self.width)
+
+@dataclass(frozen=True)
+class Observation:
+    """One target's reports. Days are counted from the analysis's start."""
+
+    reports: Reports
+    shares: Array  # of each report's events, for its weekday; 0 for one that no model explains
+    a_week: int  # reports
+    averaged_days: int = 1
+    opening: float | None = None  # the total before the reports, if running totals are compared
+
+    def within(self, first_day: int, last_day: int) -> "Observation":
+        chosen = (self.reports.last >= first_day) & (self.reports.last <= last_day)
+        return replace(self, reports=self.reports[chosen], shares=self.shares[chosen])
+
+    def expect(self, daily: Array, first_day: int) -> Array:
+        """Return each report's expected value. `daily` has a column a set."""
+        return _add_up(daily, first_day, self.reports.first, self.reports.last, self.shares)
 
     @cached_property
-    def target(self) -> Array:
-        return self.smooth(np.nan_to_num(self.values)[:, None], self.earlier or 0.0)[:, 0]
+    def _averages(self) -> Any:
+        last = self.reports.last
+        taken = 1 + np.arange(len(last)) - np.searchsorted(last, last - self.averaged_days, "right")
+        ends = np.cumsum(taken)
+        columns = np.arange(ends[-1]) - np.repeat(ends - np.arange(len(last)) - 1, taken)
+        rows = np.repeat(1 / taken, taken), columns, np.append(0, ends)
+        return sparse.csr_array(rows, (len(last),) * 2)
 
-    @cached_property
-    def _taken(self) -> Array:
-        return np.convolve(self.compared, np.ones(self.span))[: len(self.days)][self.compared]
+    def transform(self, values: Array, opening: Any = None) -> Array:
+        """Turn a value for each report into what the loss compares."""
+        if self.opening is not None:
+            values = np.cumsum(values, axis=0) + (self.opening if opening is None else opening)
+        return np.asarray(self._averages @ values) if self.averaged_days > 1 else values
+
+    def trace_back(self, influence: Array) -> Array:
+        """Turn the influence of each compared value into that of each report: the transpose."""
+        if self.averaged_days > 1:
+            influence = self._averages.T @ influence
+        return influence if self.opening is None else np.cumsum(influence[::-1], axis=0)[::-1]
 
     @cached_property
     def weights(self) -> Array:
-        """An average of fewer dates than the span counts for less."""
-        return np.sqrt(self._taken / self.span)
+        """An average of fewer reports than the others counts for less."""
+        if self.averaged_days == 1:
+            return np.ones(len(self.shares))
+        taken = np.diff(self._averages.indptr)
+        return np.asarray(np.sqrt(taken / taken.max()))
 
-    def trace_back(self, influence: Array) -> Array:
-        """Turn the influence of each smoothed value into that of each count: smooth's transpose."""
-        spread = np.zeros((len(self.days) + self.span, influence.shape[1]))
-        spread[np.flatnonzero(self.compared)] = influence / self._taken[:, None]
-        ahead = np.cumsum(spread[::-1], axis=0)[::-1]
-        level = (ahead[: -self.span] - ahead[self.span :]) * self.compared[:, None]
-        if self.earlier is not None:
-            level = np.cumsum(level[::-1], axis=0)[::-1]
-        return level[self.counted]
+    def measure_noise(self, expected: Array, fitted: float, least: float = 0) -> Noise:
+        """Measure the scatter of reports from `least` up, around a curve of `fitted` parameters."""
+        counted = self.shares > 0
+        values, mean = np.maximum(self.reports.counts[counted], 0), expected[counted] + FLOOR
+        telling = (mean >= max(_TELLING, least)) | (values > least)
+        if telling.sum() < fitted + 3:
+            telling[:] = True
+        errors, mean = (values - mean)[telling], np.maximum(mean[telling], _TELLING)
+        # The weekday pattern was taken from the same reports.
+        freedom = max(
+            len(errors) * (1 - 6 / len(values) * (np.ptp(self.shares[counted]) > 0)) - fitted, 1
+        )
+        shapes = mean * (1 + _DISPERSIONS[:, None] * mean)
+        scales = np.maximum((errors**2 / shapes).sum(axis=1) / freedom, 1e-12)
+        best = int(np.argmin(len(errors) * np.log(scales) + np.log(shapes).sum(axis=1)))
+        scores = errors / np.sqrt(scales[best] * shapes[best])
+        persistence = _measure_persistence(scores, self.a_week, fitted)
+        return Noise(float(scales[best]), float(_DISPERSIONS[best]), persistence, freedom)
 
 
-def observe(series: Series, target: str, fit_to: str) -> Observed:
-    window, measure = series.window, series[target]
-    days = (series.dates[window] - series.start).astype(np.int64)
-    values = measure.values[window]
-    known = ~np.isnan(values)
-    width = series.days_per_value(target)
-    # Day 0 is the state at the end of `start`, so that day's new cases came before the model.
-    counted = known & ((days > 0) | (series.step > 1) | (fit_to == "infectious"))
-    if series.step.is_coarse:  # the first may reach back beyond LEAD
-        counted &= days >= series.step - 1 - LEAD
-        known = known & counted
-    earlier = None
+def _measure_persistence(scores: Array, week: int, fitted: float) -> float:
+    """Return 1 for independent errors, and more where a model misses for weeks on end."""
+    weeks = len(scores) // week
+    if weeks < 3:
+        return 1.0
+    sums = scores[len(scores) - weeks * week :].reshape(weeks, week).sum(axis=1)
+    power = max(float(sums @ sums), 1e-12)
+    freedom = max(weeks - fitted, 1)
+    within = power / (week * freedom)
+    between = min(float(sums[1:] @ sums[:-1]) / power, 0.8)
+    # Each counts only beyond what chance gives.
+    factor = within if within > 1 + 2 * np.sqrt(2 / freedom) else 1.0
+    return factor * ((1 + between) / (1 - between) if between > 1.5 / np.sqrt(weeks) else 1.0)
+
+
+def observe(series: Series, target: str, fit_to: str, averaged: bool = False) -> Observation:
+    """Here a series' kind and period become the days that each report covers."""
+    values, dates = series[target].values[series.window], series.dates[series.window]
+    last = (dates - series.start).astype(np.int64)
+    first = (series.step.after(dates, -1) - series.start).astype(np.int64) + 1
+    first = last if fit_to == "infectious" else first
+    shares = np.ones(len(last))
+    if (
+        series.step == 1
+        and fit_to == "new"
+        and not averaged
+        and not series.scale_of(target).is_level
+    ):
+        shares = steady_weekday_factors(values, last % 7)[last % 7]
+    if series.step == 1 and fit_to != "infectious":
+        # Day 0 is the state at the end of `start`, so that day's new cases came before the model.
+        shares[last == 0] = 0
+    counts, opening = or_zero(values) * (shares > 0), None
     if fit_to == "cumulative":
-        everything = np.nansum(measure.repair.values)
-        earlier = max(float(everything - values[counted].sum()), 0.0)
-    compared = known if fit_to == "cumulative" else counted
-    width = 1 if fit_to == "infectious" else width
-    return Observed(days, values, counted, compared, width, series.span, earlier)
+        opening = max(float(np.nansum(series[target].repair.values) - counts.sum()), 0.0)
+    kept = ~np.isnan(values) & ((shares > 0) | (fit_to == "cumulative"))
+    reports = Reports(first, last, counts, np.zeros(len(last)), np.zeros(len(last), bool))
+    days = series.span * series.step if averaged and series.span > 1 else 1
+    return Observation(reports[kept], shares[kept], series.step.a_week, days, opening)
 
 
-def count_earlier_cases(series: Series, days: float) -> float:
-    """Return the cases in the `days` up to `start`: people who begin the window immune."""
+def count_earlier_cases(series: Series, day: int, days: float) -> float:
+    """Return the cases in the `days` up to a day of the window: people who are immune on it."""
     if series.kind == "active":
         return 0.0
-    age = (series.start - series.dates).astype(int)
+    age = day + (series.start - series.dates).astype(int)
     recent = (age >= series.step - 1) & (age < days)
     return max(float(np.nansum(series.cases.repair.values[recent])), 0.0)

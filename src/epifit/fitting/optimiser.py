@@ -1,86 +1,120 @@
-"""Minimise a problem's loss with lmfit."""
+"""Minimise a problem's loss. scipy takes each start roughly downhill, and lmfit makes the fit."""
 
-import threading
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import lmfit
 import numpy as np
+from scipy.optimize import leastsq
 
 from epifit.arrays import Array
-from epifit.fitting.race import LeastSquares
+from epifit.errors import EpifitError
+from epifit.fitting.problem import Problem
+from epifit.fitting.starts import choose_starts, inside
 
 _MOST_EVALUATIONS = 300
+_ROUGHLY = 1e-3  # the relative gain in the loss at which scipy stops
+_NEAR_BOUND = 2e-3
 _FAILED = 1e30  # the residual where the model cannot be integrated; NaN would pass for success
 
 
 @dataclass(frozen=True)
 class Optimum:
-    logs: Array
-    loss: float
+    point: Array
+    loss: float  # of the data alone, in the loss's own units
     converged: bool
+    # As `lmfit.fit_report` and `lmfit.conf_interval` take them. None if nothing was left to fit.
+    minimizer: lmfit.Minimizer | None = None
+    result: lmfit.minimizer.MinimizerResult | None = None
 
 
-class _Variables(lmfit.Parameters):
-    """Without constraints, for which lmfit's every copy would build an interpreter."""
-
-    def __deepcopy__(self, memo: object) -> "_Variables":
-        return self
-
-    def update_constraints(self) -> None:
-        pass
-
-    def create_uvars(self, covar: object = None) -> dict[str, Any]:
-        return {}  # intervals come from a sandwich, and not from lmfit's covariance
-
-
-@lru_cache(64)
-def _variables(thread: int) -> _Variables:
-    return _Variables()
-
-
-def minimise(problem: LeastSquares, start: Array) -> Optimum:
-    """Run lmfit's Levenberg-Marquardt. A run of the kernel gives the Jacobian too.
-
-    A parameter that starts on a bound is held there.
-    """
-    moving = np.flatnonzero((problem.lower < start) & (start < problem.upper))
-    parameters = _variables(threading.get_ident())
-    parameters.clear()
-    for n in moving:
-        parameters.add(f"p{n}", start[n], min=problem.lower[n], max=problem.upper[n])
-    latest: dict[tuple[float, ...], Array] = {}
-    best = Optimum(start, np.inf, False)
-
-    def evaluate(given: Any) -> Array:
-        nonlocal best
-        key = tuple(parameter.value for parameter in given.values())
-        if key not in latest:
-            logs = start.copy()
-            logs[moving] = key
-            table = problem.residuals(logs[None])[0]
-            loss = float(table[:, 0] @ table[:, 0])
-            if not np.isfinite(loss + table.sum()):
-                table = np.full(table.shape, _FAILED)
-            elif loss < best.loss:
-                best = Optimum(logs, loss, False)
-            latest.clear()
-            latest[key] = table
-        return latest[key]
-
-    if not len(moving):
-        evaluate(parameters)
-        return Optimum(start, best.loss, True)
+def screen(problem: Problem, starts: Sequence[Array] = ()) -> Array:
+    """Return the best point that the starts lead to. By default the data suggest them."""
+    if not problem.free:
+        return np.empty(0)
     with np.errstate(all="ignore"):
-        # Copies, because lmfit scales the Jacobian in place.
-        result = lmfit.Minimizer(
-            lambda given: evaluate(given)[:, 0].copy(), parameters, nan_policy="propagate"
-        ).leastsq(
-            Dfun=lambda given: evaluate(given)[:, 1 + moving],
-            ftol=1e-6,
-            xtol=1e-7,
-            factor=1.0,
-            max_nfev=_MOST_EVALUATIONS,
-        )
-    return Optimum(best.logs, best.loss, bool(result.success and not result.aborted))
+        ends = [_descend(problem, start) for start in starts or choose_starts(problem)]
+    return min(ends, key=lambda end: end[1])[0]
+
+
+def _evaluator(problem: Problem, tolerance: float) -> Callable[[bytes], Array]:
+    """One run of the kernel gives the residuals and the Jacobian, which are asked for in turn."""
+
+    @lru_cache(2)
+    def evaluate(point: bytes) -> Array:
+        table = problem.residuals(np.frombuffer(point), tolerance)
+        return table if np.isfinite(table.sum()) else np.full(table.shape, _FAILED)
+
+    return evaluate
+
+
+def _descend(problem: Problem, start: Array) -> tuple[Array, float]:
+    """A sine keeps the point within its bounds, as in MINUIT."""
+    middle, half = (problem.upper + problem.lower) / 2, (problem.upper - problem.lower) / 2
+    first, evaluate = (
+        np.arcsin((inside(problem, start[:, None])[:, 0] - middle) / half),
+        _evaluator(problem, 1e-4),
+    )
+
+    def locate(moves: Array) -> Array:
+        return np.asarray(middle + half * np.sin(first + moves))
+
+    moves, _, found, *_ = leastsq(
+        lambda moves: evaluate(locate(moves).tobytes())[:, 0],
+        np.zeros(len(start)),
+        Dfun=lambda moves: (
+            evaluate(locate(moves).tobytes())[:, 1:] * (half * np.cos(first + moves))
+        ),
+        ftol=_ROUGHLY,
+        maxfev=_MOST_EVALUATIONS // 3 + 1,
+        factor=1.0,
+        diag=np.maximum(half * np.cos(first), np.sqrt(half)),  # a first step of about 1
+        full_output=True,
+    )
+    return locate(moves), float(found["fvec"] @ found["fvec"])
+
+
+@np.errstate(all="ignore")
+def minimise(problem: Problem, start: Array) -> Optimum:
+    """A parameter that presses against a bound is held on it: its error would mean nothing."""
+    evaluate, start = _evaluator(problem, 1e-6), start.copy()
+    table = evaluate(start.tobytes())
+    gradient, curvature = table[:, 0] @ table[:, 1:], np.sum(table[:, 1:] ** 2, axis=0)
+    aim, held = start - gradient / curvature, np.zeros(len(start), bool)
+    for bound, side in ((problem.lower, -1), (problem.upper, 1)):
+        pressing = (side * (bound - start) < _NEAR_BOUND) & (side * (aim - bound) > 0)
+        start[pressing], held = bound[pressing], held | pressing
+    if held.all():
+        return Optimum(start, _total(problem, evaluate(start.tobytes())[:, 0]), True)
+    parameters = lmfit.Parameters()
+    values = problem.to_values(start[:, None])[:, 0]
+    for name, value, (low, high), is_held in zip(
+        problem.free, values, problem.limits, held, strict=True
+    ):
+        # Between two bounds, lmfit loses the digits of a value that is tiny beside its range.
+        parameters.add(name, value, not is_held, low, high if high < 1e6 * value else np.inf)
+
+    def read(given: Any) -> tuple[Array, Array]:
+        values = np.array([given[name].value for name in problem.free])
+        return values, evaluate(problem.to_points(values[:, None]).tobytes())
+
+    def jacobian(given: Any) -> Array:
+        values, table = read(given)
+        return (table[:, 1:] * problem.slopes(values))[:, [given[n].vary for n in problem.free]]
+
+    minimizer = lmfit.Minimizer(
+        lambda given: read(given)[1][:, 0].copy(), parameters, nan_policy="propagate", Dfun=jacobian
+    )
+    result = minimizer.leastsq(Dfun=jacobian, ftol=1e-6, xtol=1e-12, max_nfev=_MOST_EVALUATIONS)
+    values, table = read(result.params)
+    point = np.clip(problem.to_points(values[:, None])[:, 0], problem.lower, problem.upper)
+    converged = bool(result.success and not result.aborted)
+    return Optimum(point, _total(problem, table[:, 0]), converged, minimizer, result)
+
+
+def _total(problem: Problem, residuals: Array) -> float:
+    if not np.abs(residuals).max() < _FAILED:
+        raise EpifitError("the model cannot be integrated at these rates; check `parameters`")
+    return float(np.sum(residuals[: len(problem.data)] ** 2)) * problem.variance

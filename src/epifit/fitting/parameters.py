@@ -1,20 +1,100 @@
-"""What every fitter starts from: a model's parameters, and the population."""
+"""How a model is fitted: its parameters, and what of it meets the data.
 
-from dataclasses import replace
+All follows from the model's flows and the user's keys, and nothing from a model's name.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 from epifit.assumptions import assume
 from epifit.errors import EpifitError
 from epifit.models.flows import Model, Parameter
-from epifit.models.library import FITTED, POOL, POOLED, default_values, override
+from epifit.models.library import POOL, default_values, override, takes_pool
 from epifit.series.series import Series
 from epifit.settings.analysis import Analysis
 
-_ONE_PERIOD = ("sir", "sird", "sis")  # their infectious period is the whole generation time
 UNBOUNDED_PEOPLE = 1e10  # stands in for a population that is not known
+SEEDS = ("initial_infectious", "initial_exposed", "A")
+SIZES = ("pool", "K")  # until a wave turns, the counts give these only a floor
+# Of the weak prior on log R0. Its centre lies midway, in logs, between 1 and the disease's limit.
+_R0_SD = 0.7
 
 
-def has_own_method(series: Series, analysis: Analysis) -> bool:
-    """Has the user said how the model meets the data? Then everyone in the region is at risk."""
+@dataclass(frozen=True)
+class Method:
+    model: Model
+    parameters: Mapping[str, Parameter]
+    fit_to: str
+    loss: str
+    textbook: bool  # the user said how the model meets the data, so nothing is added to that
+    population: float
+    immunity_days: float
+
+    def fits(self, name: str) -> bool:
+        return name in self.parameters and self.parameters[name].free
+
+    @property
+    def can_turn(self) -> bool:
+        """Is it a fitted parameter that turns a wave?"""
+        return any(map(self.fits, SIZES)) or (self.model.has_hill_curve and self.fits("L"))
+
+    @property
+    def by_wave(self) -> bool:
+        """Numbers that are given for day 0 tie the model to that day."""
+        pinned = (
+            formula.names <= {"N"} or any(self._is_fixed(name) for name in formula.names & {*SEEDS})
+            for formula in self.model.starts.values()
+        )
+        return self.can_turn and not self.textbook and not any(pinned)
+
+    def _is_fixed(self, name: str) -> bool:
+        return not self.fits(name) and self.parameters[name].value is not None
+
+
+def choose_method(model: Model, series: Series, analysis: Analysis) -> Method:
+    """Lay the user's settings over the model's and the disease's defaults."""
+    assumed, given = assume(analysis), analysis.parameters
+    usual_fit = "infectious" if series.kind == "active" else "new"
+    if series.kind == "active" and analysis.fit_to not in (None, usual_fit):
+        raise EpifitError("counts of people currently ill need `fit_to: infectious`")
+    fit_to, textbook = analysis.fit_to or usual_fit, is_textbook(series, analysis)
+    if fit_to == "infectious" and not model.infectious:
+        raise EpifitError(f"{model.name} has no infectious compartment to compare; use another")
+    usual = default_values(model, assumed.disease)
+    found = {name: replace(p, value=usual.get(name)) for name, p in model.parameters.items()}
+    asked = {name: POOL[name] for name in POOL.keys() & given.keys() if takes_pool(model)}
+    found = (POOL if model.runs_out and not textbook else asked) | found
+    if "pool" not in found and (assumed.noun or series.noun) != "cases" and "reporting" in found:
+        # Admissions and deaths are a small and unknown share of infections.
+        found["reporting"] = replace(found["reporting"], free=True, value=0.002)
+    if textbook:
+        found = {name: replace(p, prior=None) for name, p in found.items()}
+        if model.has_hill_curve and "R_floor" in found and not found["R_floor"].value:
+            found["R_floor"] = replace(found["R_floor"], free=False)
+    elif "R0" in found:
+        found["R0"] = replace(found["R0"], prior=(math.sqrt(assumed.disease.highest_r), _R0_SD))
+    one_period = len(model.infected) == 1 and "infectious_days" in found and not model.has_lag
+    if series.kind == "active" and not textbook and model.runs_out and "infectious_days" in found:
+        # People ill, unlike new cases, show how long the illness lasts.
+        period = found["infectious_days"]
+        found["infectious_days"] = replace(period, free=True, prior=(period.value or 1, 1))
+    for name in found.keys() & given.keys():
+        found[name] = override(found[name], given[name])
+    if assumed.whole_period and one_period:  # it carries the whole generation time
+        found["infectious_days"] = replace(found["infectious_days"], value=assumed.whole_period)
+    turns_anyway = model.is_timed or model.free_r or not model.infections or "pool" in found
+    people = (series.people or UNBOUNDED_PEOPLE) if turns_anyway else series.region.population
+    if not people:
+        cause = "with your `reporting`, `fit_to` or `loss`, " * model.runs_out
+        raise EpifitError(
+            f"{cause}this model needs a population: set `population`, or add such a column"
+        )
+    immunity = assumed.disease.immunity_days
+    return Method(model, found, fit_to, analysis.loss, textbook, people, immunity)
+
+
+def is_textbook(series: Series, analysis: Analysis) -> bool:
     usual = "infectious" if series.kind == "active" else "new"
     return (
         "reporting" in analysis.parameters
@@ -23,46 +103,8 @@ def has_own_method(series: Series, analysis: Analysis) -> bool:
     )
 
 
-def fits_pool(model: Model, series: Series, analysis: Analysis) -> bool:
-    return model.name in POOLED and (
-        "pool" in analysis.parameters or not has_own_method(series, analysis)
-    )
-
-
-def resolve_parameters(model: Model, series: Series, analysis: Analysis) -> dict[str, Parameter]:
-    """Lay the user's settings over the model's and the disease's defaults."""
-    assumed = assume(analysis)
-    usual = default_values(model, assumed.disease)
-    resolved = {name: replace(p, value=usual.get(name)) for name, p in model.parameters.items()}
-    if fits_pool(model, series, analysis):
-        resolved |= POOL
-    elif (assumed.noun or series.noun) != "cases" and "reporting" in resolved:
-        # Admissions and deaths are a small and unknown share of infections.
-        resolved["reporting"] = replace(resolved["reporting"], free=True, value=0.002)
-    for name, setting in analysis.parameters.items():
-        if name in resolved:
-            resolved[name] = override(resolved[name], setting)
-    if assumed.whole_period and model.name in _ONE_PERIOD:
-        whole = replace(resolved["infectious_days"], value=assumed.whole_period)
-        resolved["infectious_days"] = whole
-    return resolved
-
-
 def require_periods(model: Model, analysis: Analysis) -> None:
     assumed, given = assume(analysis), analysis.parameters
     periods = model.parameters.keys() & {"incubation_days", "infectious_days"}
     if not assumed.serial and periods - given.keys():
         raise EpifitError("no periods are known: set `serial_interval`, or a `disease`")
-
-
-def find_population(model: Model, series: Series, analysis: Analysis) -> float:
-    """Only a model that must run out of the region's people needs to know how many they are."""
-    if series.region.population:
-        return series.region.population
-    turns_anyway = model.schedule or (model.name in FITTED and not model.infections)
-    if turns_anyway or fits_pool(model, series, analysis):
-        return UNBOUNDED_PEOPLE
-    cause = "with your `reporting`, `fit_to` or `loss`, " * (model.name in POOLED)
-    raise EpifitError(
-        f"{cause}this model needs a population: set `population`, or add such a column"
-    )

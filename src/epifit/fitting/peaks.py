@@ -4,32 +4,30 @@ import numpy as np
 from scipy.special import ndtr
 
 from epifit.arrays import Array, Z
-from epifit.fitting.estimate import Estimate, Fit
 from epifit.series.series import Series
 
-CLEARLY = 1.1  # the factor by which a curve must have fallen
 _LEAST_FALL = 0.01  # a curve that levels off has no peak
 _CUTS = np.linspace(0, Z, 12)  # in standard deviations
 _MIDNIGHTS = (np.arange(16) + 0.5) / 16  # days from the cut to the next midnight
 
 
-def locate_peaks(curves: Array) -> tuple[Array, Array]:
+def locate_peaks(curves: Array, days: Array | None = None) -> tuple[Array, Array]:
     """Return the day, with its fraction, and the height of each column's peak.
 
     A column that only falls gives day 0. One that has not turned by its end gives NaN.
     """
-    sets = np.arange(curves.shape[1])
-    top = np.nan_to_num(curves).argmax(axis=0)
-    height = curves[top, sets]
+    days, sets = np.arange(len(curves)) if days is None else days, np.arange(curves.shape[1])
+    top = curves.argmax(axis=0)
     inner = np.clip(top, 1, len(curves) - 2)
-    before, at, after = (curves[inner + shift, sets] for shift in (-1, 0, 1))
-    bend = np.minimum(before - 2 * at + after, -1e-300)
-    shift = np.clip(before - after, bend, -bend) / (2 * bend)
-    day = np.where(top == 0, 0.0, top + shift)
-    height = np.where(top == inner, at + (after - before) * shift / 4, height)
+    # The top of the parabola through the highest point and its neighbours.
+    (x0, x1, x2), (y0, y1, y2) = days[near := inner + np.arange(-1, 2)[:, None]], curves[near, sets]
+    rise = (y1 - y0) / (x1 - x0)
+    bend = np.minimum(((y2 - y1) / (x2 - x1) - rise) / (x2 - x0), -1e-200)
+    day = np.clip((x0 + x1) / 2 - np.clip(rise, 1e9 * bend, -1e9 * bend) / (2 * bend), x0, x2)
+    height = np.where(top == inner, y0 + (day - x0) * (rise + bend * (day - x1)), curves[top, sets])
     later = np.where(np.arange(len(curves))[:, None] >= top, curves, np.inf).min(axis=0)
     turned = later < (1 - _LEAST_FALL) * height
-    return np.where(turned, day, np.nan), np.where(turned, height, np.nan)
+    return np.where(turned, np.where(top == 0, 0.0, day), np.nan), np.where(turned, height, np.nan)
 
 
 def round_bound(day: float, bound: float) -> float:
@@ -53,22 +51,3 @@ def observed_peak(series: Series) -> np.datetime64 | None:
         return None
     covered = (series.span - 1) * series.step + series.days_per_value()
     return series.dates[series.window][np.nanargmax(smooth)] - (covered - 1) // 2
-
-
-def is_past(fit: Fit, estimate: Estimate) -> bool:
-    """Is no later peak likely, and have the curve and the counts fallen and stayed down?"""
-    peak = estimate.get("peak_day")
-    if round_bound(peak.value, peak.upper) > fit.last_day:
-        return False
-    day = min(max(round(peak.value), 0), fit.last_day)
-    curve, series = estimate.curves["cases"][0][day : fit.last_day + 1], fit.series
-    since = series.smooth()[series.dates >= series.start + day]
-    since = since[~np.isnan(since)]
-    # A curve that misses the counts' own top must not call them high for ever.
-    seen = since[: max(14 // series.step, 2)].max(initial=0)
-    return bool(
-        len(since)
-        and max(curve.max(), since.max()) <= CLEARLY * max(curve[0], seen)
-        and curve[-1] < curve[0] / CLEARLY
-        and since[-1] < min(curve[0], seen) / CLEARLY
-    )

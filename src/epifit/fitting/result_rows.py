@@ -8,23 +8,28 @@ from typing import Any
 import numpy as np
 
 from epifit.arrays import trailing_sum
-from epifit.fitting.diagnostics import imply_r0
-from epifit.fitting.estimate import Estimate, Fit, Quantity
-from epifit.fitting.peaks import is_past, observed_peak, round_bound
+from epifit.assumptions import assume
+from epifit.fitting.diagnostics import POOR_SHARE, imply_r0, is_beyond, judge_wave
+from epifit.fitting.draws import Quantity
+from epifit.fitting.findings import Findings, WaveFindings
+from epifit.fitting.fit import Fit
+from epifit.fitting.peaks import observed_peak, round_bound
 from epifit.models.flows import Model
 from epifit.models.reproduction import growth_from_r, r_from_growth
-from epifit.settings.periods import SerialInterval
+from epifit.series.region_waves import CLEARLY
 from epifit.tables import Output, Rows
 
 _PERIOD_FACTORS = (0.5, 1.0, 1.5)
-_OF_EVERY_WAVE = ("poor_fit", "no_convergence", "few_cases")
 
 
 @dataclass
 class Result:
     fit: Fit
-    estimate: Estimate
+    estimate: Findings
     deviance: float
+    rmsle: float
+    misfit: float
+    wave_misfits: list[float]
     warnings: dict[str, str]
     holdout: float = np.nan
     criterion: float = np.nan
@@ -35,41 +40,43 @@ def describe_failure(region: str, model: str, reason: str) -> Output:
     return "summary", row | {"warnings": "not_fitted", "detail": reason}
 
 
-def describe(result: Result, best: bool, serial: SerialInterval | None) -> Iterator[Output]:
-    series, estimate = result.fit.series, result.estimate
-    key: dict[str, Any] = {"region": series.region.name, "model": result.fit.model.name}
-    implied = _with_bounds("R0_serial", imply_r0(result.fit.model, estimate, serial))
-    yield "summary", key | _summarise(result) | implied | {"best": best}
-    yield from (("wave_fits", key | rows) for rows in _list_waves(result))
-    quantities = {name: q for name, q in estimate.quantities.items() if np.isfinite(q[:2]).any()}
-    columns = map(list, zip(*quantities.values(), strict=True))
-    yield (
-        "parameters",
-        key
-        | {"parameter": list(quantities)}
-        | dict(zip(("value", "lower", "upper", "kind"), columns, strict=True)),
-    )
-    dates = series.start + np.arange(len(estimate.curves["cases"][0]))
-    people = series.region.population or np.inf
-    for target, (value, lower, upper) in estimate.curves.items():
+def describe(result: Result, best: bool) -> Iterator[Output]:
+    fit, series, estimate = result.fit, result.fit.series, result.estimate
+    key: dict[str, Any] = {"region": series.region.name, "model": fit.model.name}
+    implied = imply_r0(fit, estimate, assume(fit.outbreak.analysis).serial)
+    yield "summary", key | _summarise(result) | _with_bounds("R0_serial", implied) | {"best": best}
+    yield from ((table, key | rows) for table, rows in _list_waves(result))
+    yield "parameters", key | _list_parameters(estimate)
+    shown = slice(-estimate.first_day, None)
+    dates = series.start + np.arange(len(estimate.curves["cases"][0][shown]))
+    for target, band in estimate.curves.items():
+        value, lower, upper = (own[shown] for own in band)
         rows = {"date": dates, "target": target, "value": value, "lower": lower, "upper": upper}
         if target in ("cases", "deaths"):
-            rows["upper"] = np.maximum(np.minimum(upper, people), value)
+            rows["upper"] = np.maximum(np.minimum(upper, series.people or np.inf), value)
             days = series.span * series.step
             rows["smoothed"] = trailing_sum(value, days) / days
         yield "fitted", key | rows
-    for compartment, values in estimate.compartments.items():
-        yield "compartments", key | {"date": dates, "compartment": compartment, "people": values}
-    for number, wave in enumerate(estimate.waves, 1):
-        yield "waves", key | {
-            "wave": number,
-            "start_date": series.start + wave.start_day,
-            "peak_date": series.start + wave.peak_day,
-            "peak_new_cases": wave.peak_cases,
-            "highest_R": wave.highest_r,
-        }  # fmt: skip
-    if varied := _vary_periods(result.fit.model, estimate):
+    for compartment, values in estimate.people.items():
+        if (known := ~np.isnan(values[shown])).any():
+            rows = {
+                "date": dates[known],
+                "compartment": compartment,
+                "people": values[shown][known],
+            }
+            yield "compartments", key | rows
+    if varied := _vary_periods(fit.model, estimate):
         yield "sensitivity", {**key, **varied}
+
+
+def _list_parameters(estimate: Findings) -> dict[str, Any]:
+    part = estimate.first.part
+    known = {name: own for name, own in estimate.quantities.items() if np.isfinite(own[:2]).any()}
+    kinds = dict.fromkeys([*part.fitted, "cfr"], "fitted") | dict.fromkeys(
+        [*part.fixed, "population"], "fixed"
+    )
+    rows = dict(zip(Quantity._fields, map(list, zip(*known.values(), strict=True)), strict=True))
+    return {"parameter": list(known), "kind": [kinds.get(name, "derived") for name in known]} | rows
 
 
 def _with_bounds(name: str, values: Any) -> dict[str, Any]:
@@ -85,25 +92,64 @@ def _date_peak(fit: Fit, peak: Quantity) -> list[np.datetime64 | None]:
     return [_date(fit, day) for day in (peak.value, *bounds)]
 
 
-def _list_waves(result: Result) -> Iterator[dict[str, Any]]:
+def _list_waves(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Both tables have the region's waves, under the same numbers."""
     fit = result.fit
-    shared = [code for code in result.warnings if code in _OF_EVERY_WAVE]
-    for number, wave in enumerate(result.estimate.wave_fits, 1):
-        own = list(wave.r_warnings)
-        own += ["mid_epidemic"] * (number == 1 and "mid_epidemic" in result.warnings)
-        own += ["not_turned"] * bool(np.isnan(wave.pool.value))
-        own += ["extrapolated_peak"] * bool(wave.peak_day.value > fit.last_day + 0.5)
-        yield (
-            {"wave": number, "warnings": ";".join(shared + own)}
-            | {"start_date": _date(fit, wave.start_day), "end_date": _date(fit, wave.end_day)}
-            | _with_bounds("R_start", wave.r_start)
-            | _with_bounds("peak_date", _date_peak(fit, wave.peak_day))
-            | _with_bounds(
-                "peak_new_cases", () if fit.series.kind == "active" else wave.peak_height
+    pairs = [
+        own
+        for own in zip(result.estimate.waves, result.wave_misfits, strict=True)
+        if own[0].is_wave
+    ]
+    for number, (found, misfit) in enumerate(pairs, 1):
+        rows: dict[str, Any] = {"wave": number, "start_date": _date(fit, found.part.wave.first_day)}
+        if fit.model.free_r:
+            rows["peak_date"] = _date(fit, found.get("peak_day").value)
+            yield (
+                "waves",
+                rows | {name: found.get(name).value for name in ("peak_new_cases", "highest_R")},
             )
-            | _with_bounds("pool", wave.pool)
-            | _with_bounds("final_cases", wave.final_cases)
-        )
+        elif fit.model.infections and (fit.method.by_wave or "pool" in fit.method.parameters):
+            yield "wave_fits", rows | _describe_wave(result, found, misfit, number)
+
+
+def _describe_wave(
+    result: Result, found: WaveFindings, misfit: float, number: int
+) -> dict[str, Any]:
+    fit, limit = result.fit, assume(result.fit.outbreak.analysis).disease.highest_r
+    applies = dict.fromkeys(judge_wave(found), True) | {
+        "implausible": is_beyond(found.get("R_start"), limit),
+        "poor_fit": misfit > POOR_SHARE,
+        "few_cases": "few_cases" in result.warnings,
+        "mid_epidemic": number == 1 and "mid_epidemic" in result.warnings,
+        "not_turned": found.unturned,
+        "extrapolated_peak": found.get("peak_day").value > fit.series.last_day + 0.5,
+    }
+    row = {
+        "warnings": ";".join(code for code in applies if applies[code]),
+        "end_date": None if found.unturned else _date(fit, found.part.wave.last_day),
+    }
+    height = () if fit.series.kind == "active" else found.get("peak_new_cases")
+    return (
+        row
+        | _with_bounds("R_start", found.get("R_start"))
+        | _with_bounds("peak_date", _date_peak(fit, found.get("peak_day")))
+        | _with_bounds("peak_new_cases", height)
+        | _with_bounds("pool", found.get("pool"))
+        | _with_bounds("final_cases", found.get("wave_cases"))
+    )
+
+
+def _is_past(fit: Fit, estimate: Findings) -> bool:
+    """Is no later peak likely, and have the curve and the counts fallen and stayed down?"""
+    peak, wave = estimate.get("peak_day"), estimate.highest.part.wave
+    curve = estimate.curves["cases"][0][-estimate.first_day :][
+        max(round(peak.value), 0) : wave.last_day + 1
+    ]
+    return bool(
+        round_bound(peak.value, peak.upper) <= fit.series.last_day
+        and wave.stayed_down
+        and CLEARLY * curve[-1] < curve[0]
+    )
 
 
 def _summarise(result: Result) -> dict[str, Any]:
@@ -119,16 +165,16 @@ def _summarise(result: Result) -> dict[str, Any]:
     row["peak_date"], row["peak_lower"], row["peak_upper"] = dates
     row["peak_status"] = "projected" if "extrapolated_peak" in result.warnings else "past"
     if row["peak_date"] is None:
-        row["peak_status"] = "unknown" if estimate.unturned else "none"
-    elif row["peak_status"] == "past" and not is_past(fit, estimate):
+        row["peak_status"] = "unknown" if estimate.highest.unturned else "none"
+    elif row["peak_status"] == "past" and not _is_past(fit, estimate):
         row["peak_status"] = "unconfirmed"
     for name in ("peak_new_cases", "peak_infectious", "final_size", "beta", "gamma"):
         row[name] = estimate.get(name).value
     return row | {
         "observed_peak_date": observed_peak(fit.series),
         "end_date": _date(fit, estimate.get("duration_days").value),
-        "loss": fit.quality.loss,
-        "rmsle": fit.quality.rmsle,
+        "loss": sum(part.quality.loss for part in fit.parts if part.quality.loss >= 0),
+        "rmsle": result.rmsle,
         "holdout_rmsle": result.holdout,
         "qbic": result.criterion,
         "warnings": ";".join(result.warnings),
@@ -137,14 +183,14 @@ def _summarise(result: Result) -> dict[str, Any]:
     }
 
 
-def _find_generation(model: Model, estimate: Estimate) -> float:
+def _find_generation(model: Model, estimate: Findings) -> float:
     infectious = estimate.get("infectious_days").value
     if model.has_lag:
         return infectious / 2  # people infect evenly through a fixed period
     return infectious + float(np.nan_to_num(estimate.get("incubation_days").value))
 
 
-def _vary_periods(model: Model, estimate: Estimate) -> Rows | None:
+def _vary_periods(model: Model, estimate: Findings) -> Rows | None:
     """Return the R0 that gives the same first growth rate under shorter and longer periods."""
     r0, infectious = estimate.get("R0").value, estimate.get("infectious_days").value
     staged = len(model.infected) > len(model.infectious)

@@ -26,7 +26,7 @@ WARNINGS = {
         "The reason beside it names the likeliest cure.",
     ),
     "no_wave": (
-        "A steady level fits the counts as well as any wave does, so there is no R0 or peak.",
+        "The counts do not rise or fall clearly beyond their noise, so there is no R0 or peak.",
         "Read the trend and R now, or use a longer window.",
     ),
     "few_cases": (
@@ -54,6 +54,10 @@ WARNINGS = {
         "Many outcomes are still open, so the fitted cfr hangs on the assumed delay to death.",
         "Set `onset_to_death` from your own cases, and quote the interval in `regions.csv`.",
     ),
+    "unused_parameter": (
+        "A setting under `parameters` belongs to none of the models, and has no effect.",
+        "Remove it, or add the model that it is meant for.",
+    ),
     "extrapolated_peak": (
         "The peak lies after the data, and assumes that nothing changes until then.",
         "Treat it as a what-if, and use the forecast for the coming weeks.",
@@ -67,6 +71,7 @@ CAVEATS = {
     "assumed_reporting",
     "extrapolated_peak",
     "cfr_delay",
+    "unused_parameter",
 }
 
 

@@ -18,7 +18,7 @@ from epifit.forecasting.quantiles import probability_above
 from epifit.forecasting.snapshot import CASES
 from epifit.series.severity.seasons import LEVELS, list_seasons
 from epifit.series.severity.totals import Totals
-from epifit.series.waves import is_under_way
+from epifit.series.waves import is_ripple, is_under_way
 from epifit.tables import Output
 from epifit.task import Task
 
@@ -118,7 +118,7 @@ class Peaks:
         self, place: tuple[int, int], prospect: Prospect, ahead: Array
     ) -> Wave | None:
         seen, period = prospect.seen, self._counts.step.block
-        if not is_under_way(seen.wave):
+        if not is_under_way(seen.wave) or is_ripple(seen.totals, seen.start, seen.year):
             return None
         own, origin = self._ensemble.snapshots[place], self._origins[place[0]]
         last, unit = period.shift(origin, -int(own["silence"][CASES])), own["unit"][CASES]

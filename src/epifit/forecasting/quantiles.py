@@ -7,9 +7,10 @@ import numpy as np
 from epifit.arrays import LEVELS, Array
 
 if TYPE_CHECKING:
-    from epifit.fitting.estimate import Fit
+    from epifit.fitting.wave_fit import WaveFit
+    from epifit.series.series import Series
 
-_MODEL_DRAWS, _NOISE_DRAWS, _BASELINE_DRAWS = 200, 5, 2000
+_NOISE_DRAWS, _BASELINE_DRAWS = 8, 2000
 
 
 def _take_quantiles(draws: Array) -> Array:
@@ -30,17 +31,34 @@ def forecast_baseline(totals: Array, weeks: int, rng: np.random.Generator) -> Ar
     return np.maximum(max(known[-1], 0) + spread, 0)
 
 
-def forecast_fit(fit: "Fit", weeks: int, rng: np.random.Generator) -> dict[str, Array]:
+def forecast_fit(
+    fit: "WaveFit", series: "Series", weeks: int, rng: np.random.Generator
+) -> dict[str, Array]:
     """Return quantiles by target and horizon, from the fit's uncertainty and the counts' noise."""
-    people = fit.series.region.population or 1e10
-    quantiles = {}
-    for target, daily in fit.sample(7 * weeks, _MODEL_DRAWS, rng).items():
-        means = daily.reshape(weeks, 7, -1).sum(axis=1)
+    people, draws, dates = (
+        series.people or 1e10,
+        fit.draw(series.last_day + 7 * weeks),
+        series.step.a_week,
+    )
+    ahead = {
+        t: draws.resample(draws.curves[t])[:, 1:] for t in ("cases", "deaths") if t in draws.curves
+    }
+    if "deaths" not in ahead:
+        # None died so far, which Jeffreys's prior turns into a small cfr.
+        so_far = np.maximum(ahead["cases"][: -7 * weeks].sum(axis=0), 1)
+        ahead["deaths"] = ahead["cases"] * rng.gamma(0.5, size=len(so_far)) / so_far
+    quantiles: dict[str, Array] = {}
+    for target, daily in ahead.items():
+        means = daily[-7 * weeks :].reshape(weeks, 7, -1).sum(axis=1)
         means = means[:, np.isfinite(means).all(axis=0)]
-        if means.size and fit.series[target].exists:
-            means = np.tile(np.clip(means, 1e-9, people), _NOISE_DRAWS)
+        if means.size and series[target].exists:
+            means, noise = (
+                np.tile(np.clip(means, 1e-9, people), _NOISE_DRAWS),
+                fit.noise.get(target),
+            )
             # Poisson counts around a gamma rate have the variance that the fit measured.
-            excess = np.maximum(fit.weekly_variance(target, means) / means - 1, 1e-6)
+            variance = dates * noise.variance(means / dates) if noise else means
+            excess = np.maximum(variance / means - 1, 1e-6)
             rates = np.minimum(rng.gamma(means / excess, excess), people)
             quantiles[target] = np.minimum(_take_quantiles(rng.poisson(rates)), people)
     return quantiles

@@ -1,8 +1,8 @@
 """The forecasting that each region does alone. A live forecast is a backtest of one origin."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,11 @@ import numpy as np
 from epifit.arrays import LEVELS, Array, random_stream
 from epifit.assumptions import assume
 from epifit.errors import EpifitError, explain
-from epifit.fitting.estimate import Fit
-from epifit.fitting.fitters import fit_model
+from epifit.fitting.fit import Outbreak, fit, fit_recent
 from epifit.fitting.parameters import require_periods
-from epifit.fitting.waves.waves_fit import WavesFit
+from epifit.fitting.renewal_fit import RenewalFit
+from epifit.fitting.renewal_waves import split
+from epifit.fitting.wave_fit import WaveFit
 from epifit.forecasting.ensemble import EARLIER_ORIGINS
 from epifit.forecasting.learned.features import HISTORY_WEEKS
 from epifit.forecasting.origins import weekly_totals
@@ -27,16 +28,16 @@ from epifit.forecasting.snapshot import (
     take_visits,
 )
 from epifit.models.flows import Model
+from epifit.models.library import WAVES
 from epifit.observations.panel import Panel
 from epifit.observations.signals import TARGETS
 from epifit.series.estimates.trend import assess_trend
 from epifit.series.prepare import prepare
 from epifit.series.readings import Prepared
+from epifit.series.region_waves import whole_window
 from epifit.series.series import Series
 from epifit.settings.analysis import Analysis
 from epifit.task import Task
-
-_FITTED_DAYS = 112  # earlier weeks no longer move the latest R
 
 
 class Origin(NamedTuple):
@@ -45,7 +46,7 @@ class Origin(NamedTuple):
     snapshot: Array
     known: Panel
     prepared: Prepared | None = None
-    waves: WavesFit | None = None
+    waves: RenewalFit | None = None
 
 
 def take_snapshots(task: Task, row: int, origins: Array, backtest: bool) -> Iterator[Origin]:
@@ -115,31 +116,32 @@ def _forecast_models(
         quantiles[-1, place] = forecast_baseline(totals, weeks, rng)
     if own.known.kind == "active" or own.known.step.is_coarse:  # the fits give new cases by week
         return
+    outbreak = cache(
+        lambda: Outbreak(prepare(own.known, 0, task.analysis).likeliest, task.analysis)
+    )
     for place, model in enumerate(task.models):
         rng = random_stream(task.seed, name, origin, model.name)
         with suppress(EpifitError):  # too little to fit; summary.csv gives the reason
-            fit = _choose_fit(model, own.waves, own.known, task.analysis, rng)
-            for target, values in forecast_fit(fit, weeks, rng).items():
+            part, series = _choose_fit(model, own, outbreak, rng)
+            for target, values in forecast_fit(part, series, weeks, rng).items():
                 quantiles[place, TARGETS.index(target)] = values
 
 
-def _fit_recent(series: Series, analysis: Analysis, rng: np.random.Generator) -> WavesFit | None:
+def _fit_recent(series: Series, analysis: Analysis, rng: np.random.Generator) -> RenewalFit | None:
     """Fit `seir-waves` to the latest weeks, whatever the analysis's `start`."""
     if series.kind == "active" or series.step.is_coarse:
         return None
-    first = series.dates[np.argmax(series.cases.reported > 0)]
-    start = max(first, series.dates[-1] - _FITTED_DAYS + series.step)
     with suppress(EpifitError):
-        return WavesFit(replace(series, start=start), analysis, rng)
+        return fit_recent(WAVES, Outbreak(series, analysis), rng)
     return None
 
 
 def _choose_fit(
-    model: Model, waves: Fit | None, known: Panel, analysis: Analysis, rng: np.random.Generator
-) -> Fit:
-    if model.schedule != "knots":
-        return fit_model(model, prepare(known, 0, analysis).likeliest, analysis, rng)
-    require_periods(model, analysis)
-    if waves is None:
+    model: Model, own: Origin, outbreak: Callable[[], Outbreak], rng: np.random.Generator
+) -> tuple[WaveFit, Series]:
+    if not model.free_r:
+        return fit(model, outbreak(), rng, latest=True).parts[-1], outbreak().series
+    require_periods(model, outbreak().analysis)
+    if own.waves is None:
         raise EpifitError("too few recent counts")
-    return waves
+    return split(own.waves, [whole_window(own.waves.series)])[0], own.waves.series

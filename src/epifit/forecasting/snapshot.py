@@ -12,18 +12,17 @@ from epifit.observations.panel import Panel
 from epifit.observations.signals import TARGETS
 from epifit.series.estimates.extinction import find_chance_over, find_return_rate
 from epifit.series.readings import Prepared
-from epifit.series.series import Reading, Series
+from epifit.series.series import Series
+from epifit.series.weeks import sum_weeks, until_last_report
 from epifit.settings.periods import SerialInterval
 
 if TYPE_CHECKING:
-    from epifit.fitting.waves.waves_fit import WavesFit
+    from epifit.fitting.renewal_fit import RenewalFit
 
 CASES, DEATHS = range(len(TARGETS))  # along the axis of targets
 WEEKS = 12
 MODELLED_WEEKS = 4
 _STEADYING, _FEWEST_PEERS = 5, 10  # a count that is added before a ratio; regions
-_LONGEST_SILENCE_DAYS = 28
-_FIRST_CASES = 5  # a day
 _HEARD = 0.08  # the least chance of a reading: it brings its median inside the 95% interval
 
 # NaN throughout stands for a region and origin without a forecast.
@@ -49,12 +48,12 @@ SNAPSHOT = np.dtype(
 
 
 def take_snapshot(
-    prepared: Prepared, waves: "WavesFit | None", serial: SerialInterval | None
+    prepared: Prepared, waves: "RenewalFit | None", serial: SerialInterval | None
 ) -> Array:
     snapshot, series = np.full((), np.nan, SNAPSHOT), prepared.likeliest
     size = series.step.a_week
     for number, (target, evidence) in enumerate(prepared.evidence.items()):
-        values, silent = _until_last_report(series[target], series.step)
+        values, silent = until_last_report(series[target], series.step)
         snapshot["unit"][number] = series.scale_of(target).per_week
         # Deaths follow cases by weeks, which months cannot show.
         if not len(values) or (number == DEATHS and series.step.is_coarse):
@@ -66,7 +65,7 @@ def take_snapshot(
         snapshot["reported"][number] = reported[-1] if len(reported) else np.nan
         snapshot["other_chance"][number] = 0
         if (doubt := evidence.doubt) and np.isnan(evidence.repair.values[doubt.stop :]).all():
-            other = _until_last_report(prepared.reading(False)[target], series.step)[0]
+            other = until_last_report(prepared.reading(False)[target], series.step)[0]
             ratio = (other[-size:].sum() + 1) / (values[-size:].sum() + 1)
             if evidence.misleads:  # were they right after all, their level would be carried on
                 ratio = np.sqrt(ratio * (max(doubt.reported, 0) + 1) / (doubt.expected + 1))
@@ -82,7 +81,7 @@ def take_snapshot(
     snapshot["model_growth"] = 7 * waves.latest_growth if waves else snapshot["latest_growth"]
     if waves and (deaths := waves.expect_deaths(7 * MODELLED_WEEKS)) is not None:
         snapshot["model_deaths"] = deaths.reshape(-1, 7).sum(axis=1)
-    snapshot["population"] = series.region.population or np.nan
+    snapshot["population"] = series.people or np.nan
     if series.kind == "active":
         snapshot["unit"][CASES] = series.scale.per_date / size
     snapshot["ceiling"] = series.ceiling / snapshot["unit"][CASES]
@@ -94,7 +93,7 @@ def take_snapshot(
 
 def take_history(series: Series) -> Array:
     """Return the weekly cases that the learned member sees, with NaN before the first."""
-    values, silent = _until_last_report(series.cases, series.step)
+    values, silent = until_last_report(series.cases, series.step)
     size, history = series.step.a_week, np.full(HISTORY_WEEKS, np.nan, np.float32)
     if silent < size and (values > 0).any() and not series.step.is_coarse:
         first = int(np.argmax(values > 0))
@@ -106,13 +105,7 @@ def take_history(series: Series) -> Array:
 
 def take_totals(series: Series) -> Array:
     """Return the weeks or months up to the last report: repaired, and then as reported."""
-    values, silent = _until_last_report(series.cases, series.step)
-    stop, size = len(series.dates) - silent, series.step.a_week
-    reported = series.cases.reported[stop - len(values) : stop]
-    both = np.stack([values, np.nan_to_num(reported) if size > 1 else np.fmax(reported, 0)])
-    if size > 1 and len(values) and values[0] <= _FIRST_CASES:  # the file opens with the outbreak
-        both = np.pad(both, [(0, 0), (-len(values) % size + size * (len(values) <= 2 * size), 0)])
-    weeks = both[:, both.shape[1] % size :].reshape(2, -1, size).sum(axis=2)[:, -HISTORY_WEEKS:]
+    weeks = sum_weeks(series)[0][:, -HISTORY_WEEKS:]
     return np.pad(weeks, [(0, 0), (HISTORY_WEEKS - weeks.shape[1], 0)], constant_values=np.nan)
 
 
@@ -144,17 +137,3 @@ def temper_outliers(snapshots: Array, histories: Array) -> None:
             ] / np.exp(shift)
             snapshot["latest_growth"] = snapshot["model_growth"] = growth[origin, row] - shift
             snapshot["other_ratio"][CASES], snapshot["other_chance"][CASES] = np.exp(shift), _HEARD
-
-
-def _until_last_report(measure: Reading, step: int) -> tuple[Array, int]:
-    """Return the counts with their gaps filled, and the number of silent dates after them."""
-    values = measure.values
-    longest = max(_LONGEST_SILENCE_DAYS // step, 2)
-    if np.isnan(values[-longest:]).all():
-        # After so long, zeros are the best guess of what will be reported.
-        values = np.where(np.isnan(values), measure.reported, values)
-    known = np.flatnonzero(~np.isnan(values))
-    if not len(known) or len(values) - known[-1] > 2 * longest:
-        return np.empty(0), 0
-    filled = np.interp(np.arange(known[0], known[-1] + 1), known, np.maximum(values[known], 0))
-    return filled, len(values) - 1 - int(known[-1])

@@ -6,9 +6,11 @@ from dataclasses import replace
 
 from epifit.errors import EpifitError, suggest
 from epifit.models.flows import EARLIER_CASES, Flow, Model, Parameter
+from epifit.models.formula import TIME
 from epifit.models.library import (
     DEATHS,
     FITTED,
+    HILL,
     RESERVED,
     STANDARD,
     check_setting,
@@ -31,17 +33,25 @@ def build_custom(name: str, table: CustomModel) -> Model:
     for flow in flows:
         if flow.source == flow.target:
             raise EpifitError(f"the flow at {flow.rate!r} needs a `from` and a `to` that differ.")
+    free = {name: p for name, p in (STANDARD | HILL).items() if name not in table.compartments}
+    trial = Model(
+        name, table.compartments, flows, dict.fromkeys(table.parameters, Parameter()) | free
+    )
+    # A `k` or an `L` is the user's own, unless both stand in one rate with `t`.
+    standard = free if trial.has_hill_curve else STANDARD
     parameters = {}
     for key, setting in table.parameters.items():
         check_setting(key, setting)
-        if key not in STANDARD and setting.value is None and not setting.start:
+        if key not in standard and setting.value is None and not setting.start:
             raise EpifitError(f"give {key} a value, or a `start` from which to fit it.")
-        parameters[key] = override(STANDARD.get(key, Parameter()), setting)
-    model = Model(name, table.compartments, flows, STANDARD | parameters, table.initial)
+        parameters[key] = override(standard.get(key, Parameter()), setting)
+    model = Model(name, table.compartments, flows, standard | parameters, table.initial)
     used = set().union(*(term.coefficient.names for term in model.terms))
     used = used.union(*(formula.names for formula in model.starts.values()))
     for key in parameters.keys() - used - {"reporting", "cfr", "death_delay_days"}:
-        raise EpifitError(f"no flow or initial value uses {key!r}. {suggest(key, sorted(used))}")
+        raise EpifitError(
+            f"no flow or initial value uses {key!r}. {suggest(key, sorted(used - {TIME}))}"
+        )
     model.check_rates(
         {"N": 1e6} | {k: p.value for k, p in parameters.items() if p.value is not None}
     )
@@ -52,6 +62,7 @@ def build_custom(name: str, table: CustomModel) -> Model:
     if model.infectious and not initial.keys() & {*model.infected, *model.infectious}:
         initial[model.infectious[0]] = "initial_infectious"
     used |= {"reporting", *(DEATHS if model.delays_deaths else ())}
+    used |= {"immune_share"} if model.infections and model.removed else set()
     used |= {"initial_infectious"} if initial != table.initial else set()
     kept = {key: value for key, value in model.parameters.items() if key in used}
     return replace(model, parameters=kept, initial=initial, fits_deaths=True)

@@ -10,6 +10,8 @@ import numpy as np
 from epifit.arrays import Array
 from epifit.models import kernel
 from epifit.models.flows import EARLIER_CASES, Model
+from epifit.models.formula import ONE, TIME, Formula
+from epifit.models.program import Program
 
 # Each parameter, and N, as a number or as an array with an entry for each set.
 # "transmission", if present, multiplies every infection.
@@ -87,10 +89,6 @@ class Trajectory:
     def outcomes(self) -> Array:
         return self.outputs[:, -1]
 
-    def course(self) -> Array:
-        """Return an SEIR's exposed, infectious, cases and outcomes, along the second axis."""
-        return np.stack([self.total(["E"]), self.total(["I"]), self.cases, self.outcomes], axis=1)
-
     def total(self, compartments: Sequence[str]) -> Array:
         rows = rows_of(self.model, compartments)
         return sum((self.outputs[:, row] for row in rows), np.zeros_like(self.cases))
@@ -100,49 +98,40 @@ def rows_of(model: Model, compartments: Sequence[str]) -> list[int]:
     return [model.compartments.index(name) for name in compartments]
 
 
+class Table(NamedTuple):
+    """A model as the kernel takes it."""
+
+    terms: Array
+    steps: Array  # which give the coefficients that depend on time
+    formulas: list[Formula]  # of the kernel's rates
+
+
 @lru_cache(maxsize=64)
-def term_table(model: Model) -> Array:
+def tabulate(model: Model) -> Table:
     size = len(model.compartments)
     row: dict[str | None, int] = {name: number for number, name in enumerate(model.compartments)}
     row |= {None: size + kernel.OUTSIDE, EARLIER_CASES: size + kernel.EARLIER}
-    table = []
+    clock = Program([term.coefficient for term in model.terms if term.is_timed], [TIME])
+    terms, timed = [], iter(clock.outputs)
     for term in model.terms:
         factors = [row[name] for name in term.factors] + [size + kernel.UNITY] * 2
         is_case = model.counts_as_case(term.flow)
-        scheduled = bool(term.infector) if model.infections else is_case
-        flags = [is_case, model.counts_as_outcome(term.flow), scheduled]
-        table.append([row[term.flow.source], row[term.flow.target], *factors[:2], *flags])
-    return np.array(table, np.int64)
+        infects = bool(term.infector) if model.infections else is_case
+        flags = [is_case, model.counts_as_outcome(term.flow), infects]
+        ends = [row[term.flow.source], row[term.flow.target]]
+        terms.append([*ends, *factors[:2], *flags, next(timed) if term.is_timed else -1])
+    steady = [ONE if term.is_timed else term.coefficient for term in model.terms]
+    return Table(np.array(terms, np.int64), clock.steps, steady + clock.constants)
 
 
 def term_rates(model: Model, values: Values, sets: int) -> Array:
-    rates = np.empty((len(model.terms), sets))
-    for number, term in enumerate(model.terms):
-        rates[number] = term.coefficient.evaluate(values)
+    table = tabulate(model)
+    rates = np.empty((len(table.formulas), sets))
+    for number, formula in enumerate(table.formulas):
+        rates[number] = formula.evaluate(values)
     if "transmission" in values:
-        rates[term_table(model)[:, kernel.IS_SCHEDULED] == 1] *= values["transmission"]
+        rates[np.flatnonzero(table.terms[:, kernel.IS_INFECTION])] *= values["transmission"]
     return rates
-
-
-def schedule_of(
-    model: Model, values: Values, sets: int, knots: Knots | None = None
-) -> tuple[int, Array, float]:
-    if knots is not None:
-        return kernel.KNOTS, np.ascontiguousarray(knots.logs, float), float(knots.spacing)
-    if model.schedule == "hill":
-        shape = np.empty((2, sets))
-        shape[0], shape[1] = values["k"], np.log(values["L"])
-        return kernel.HILL, shape, 1.0
-    return kernel.CONSTANT, _NOTHING, 1.0
-
-
-def log_schedule(model: Model, values: Values, days: Array, sets: int) -> Array:
-    """Return the log of the model's own multiplier of transmission on these days."""
-    logs = np.zeros((len(days), sets))
-    if model.schedule == "hill":
-        time = np.log(np.maximum(days, 1e-300))[:, None] - np.log(values["L"])
-        logs -= np.logaddexp(0, values["k"] * time)
-    return logs
 
 
 def stack_rates(
@@ -171,6 +160,7 @@ def run(
     per_day: int = 1,
     stride: int = 1,
     tolerance: float = 1e-6,
+    first_day: float = 0.0,
 ) -> Trajectory:
     """Integrate from `initial` (compartments by sets), with `per_day` outputs a day.
 
@@ -187,10 +177,11 @@ def run(
         np.ascontiguousarray(initial, float),
         method,
         tolerance,
-        schedule_of(model, values, sets, knots),
         describe_lag(model, values, initial),
         stride / per_day,
         tabulate_moves(model, moves, per_day),
+        knots,
+        first_day,
     )
     return Trajectory(model, outputs)
 
@@ -215,14 +206,18 @@ def integrate(
     initial: Array,
     method: str,
     tolerance: float,
-    schedule: tuple[int, Array, float],
     lag: Array = _NOTHING,
     interval: float = 1.0,
     moves: Array = _NOTHING,
+    knots: Knots | None = None,
+    first_day: float = 0.0,
 ) -> Array:
     """As `run`, for a caller who has the kernel's arrays already."""
     tolerance = 0.0 if method in ("euler", "rk4") else tolerance
-    start = term_table(model), rates, np.ascontiguousarray(segments), initial, interval
+    table = tabulate(model)
+    start = table.terms, rates, np.ascontiguousarray(segments), initial, interval
+    logs = _NOTHING if knots is None else np.ascontiguousarray(knots.logs, float)
+    time = table.steps, float(first_day), logs, float(knots.spacing if knots else 1)
     return np.asarray(
-        kernel.integrate(*start, _TABLEAUS[method], tolerance, *schedule, lag, model.signed, moves)
+        kernel.integrate(*start, _TABLEAUS[method], tolerance, *time, lag, model.signed, moves)
     )

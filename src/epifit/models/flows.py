@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 from epifit.errors import EpifitError, suggest
-from epifit.models.formula import Formula, expand
+from epifit.models.formula import TIME, Formula, expand
 
 # In a rate: the flow of new cases as it was `infectious_days` ago.
 EARLIER_CASES = "earlier_cases"
@@ -27,6 +27,9 @@ class Parameter:
     min: float = 1e-6
     max: float = 1e6
     trials: tuple[float, ...] = ()  # start values worth trying when it is fitted
+    # The scale on which a fit's errors are near normal, and a weak prior's centre and sd on it.
+    scale: Literal["log", "linear", "reciprocal"] = "log"
+    prior: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,10 @@ class Term:
     flow: Flow
     factors: tuple[str, ...]
     coefficient: Formula
+
+    @property
+    def is_timed(self) -> bool:
+        return TIME in self.coefficient.names
 
     @property
     def infector(self) -> str | None:
@@ -52,7 +59,7 @@ class Model:
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     initial: Mapping[str, str] = field(default_factory=dict)
     shown_infectious: Sequence[str] = ()  # default: those who infect
-    schedule: Literal["hill", "knots"] | None = None  # how transmission moves with time
+    free_r: bool = False  # a fit lets R move freely, by the renewal model
     fits_deaths: bool = False  # deaths belong to its definition, and so to its loss
     signed: bool = False  # compartments may go negative
     groups: Sequence[str] = ()  # their names, if each has compartments of its own
@@ -66,7 +73,7 @@ class Model:
         return [
             Term(flow, factors, coefficient)
             for flow in self.flows
-            for factors, coefficient in expand(flow.rate, variables, constants).items()
+            for factors, coefficient in expand(flow.rate, variables, constants, True).items()
         ]
 
     @cached_property
@@ -79,6 +86,22 @@ class Model:
     @cached_property
     def has_lag(self) -> bool:
         return any(EARLIER_CASES in term.factors for term in self.terms)
+
+    @cached_property
+    def is_timed(self) -> bool:
+        return any(term.is_timed for term in self.terms)
+
+    @cached_property
+    def has_hill_curve(self) -> bool:
+        return any({TIME, "k", "L"} <= term.coefficient.names for term in self.terms)
+
+    @cached_property
+    def runs_out(self) -> bool:
+        """Do its waves turn only because the share of susceptible people falls?"""
+        by_share = all("N" in term.coefficient.names for term in self.infections)
+        return bool(self.infections and self.removed and by_share) and not (
+            self.is_timed or self.free_r
+        )
 
     def check_compartment(self, name: str | None) -> None:
         if name is not None and name not in self.compartments:

@@ -5,6 +5,7 @@ import math
 import operator
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from epifit.errors import EpifitError, suggest
@@ -16,23 +17,29 @@ _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
 }
+TIME = "days since day 0"  # the name that `t` has inside; no parameter can have it
+FUNCTIONS = ("exp", "sin", "cos")
 _MAX_LENGTH = 500
 
 
 @dataclass(frozen=True)
 class Formula:
-    """A number, a name, or an operation on two formulas."""
+    """A number, a name, or an operation on other formulas."""
 
-    head: float | str | Callable[[Any, Any], Any]
+    head: float | str | Callable[..., Any]
     parts: tuple["Formula", ...] = ()
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         head = self.head
         if callable(head):
-            return head(self.parts[0].evaluate(values), self.parts[1].evaluate(values))
+            return head(*[part.evaluate(values) for part in self.parts])
         return values[head] if isinstance(head, str) else head
 
-    @property
+    def rename(self, old: str, new: str) -> "Formula":
+        head = new if self.head == old else self.head
+        return Formula(head, tuple(part.rename(old, new) for part in self.parts))
+
+    @cached_property
     def names(self) -> set[str]:
         own = {self.head} if isinstance(self.head, str) else set()
         return own.union(*(part.names for part in self.parts))
@@ -54,8 +61,13 @@ def _combine(operation: Callable[[Any, Any], Any], left: Formula, right: Formula
     return Formula(operation, (left, right))
 
 
-def expand(text: str, compartments: Collection[str], parameters: Collection[str]) -> Polynomial:
-    """Write a rate as a sum of terms, each with at most two compartments as factors."""
+def expand(
+    text: str, compartments: Collection[str], parameters: Collection[str], timed: bool = False
+) -> Polynomial:
+    """Write a rate as a sum of terms, each with at most two compartments as factors.
+
+    If it may be `timed`, `t` is the time, unless the model has a `t` of its own.
+    """
 
     def refuse(problem: str) -> EpifitError:
         return EpifitError(f"in {text[:80]!r}, {problem}")
@@ -68,6 +80,14 @@ def expand(text: str, compartments: Collection[str], parameters: Collection[str]
                 return {(name,): ONE}
             case ast.Name(id=name) if name in parameters:
                 return {(): Formula(name)}
+            case ast.Name(id="t") if timed:
+                return {(): Formula(TIME)}
+            case ast.Call(func=ast.Name(id=name), args=[inner], keywords=[]) if name in FUNCTIONS:
+                if set(argument := walk(inner)) != {()}:
+                    raise refuse(f"{name} has a compartment in it. It takes parameters and t.")
+                import numpy  # which a study without such a rate does not wait for
+
+                return {(): Formula(getattr(numpy, name), (argument[()],))}
             case ast.Name(id=name):
                 hint = suggest(name, [*compartments, *parameters])
                 raise refuse(f"{name!r} is no compartment or parameter. {hint}")
@@ -75,7 +95,7 @@ def expand(text: str, compartments: Collection[str], parameters: Collection[str]
                 return multiply({(): Formula(-1.0)}, walk(inner))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
                 return apply(_OPERATORS[type(op)], walk(left), walk(right))
-        raise refuse("only numbers, names, brackets and + - * / ** may stand.")
+        raise refuse("only numbers, names, brackets, + - * / **, exp, sin and cos may stand.")
 
     def apply(operation: Callable[[Any, Any], Any], a: Polynomial, b: Polynomial) -> Polynomial:
         if operation is operator.mul:

@@ -9,34 +9,35 @@ import numpy as np
 from numba import njit
 
 from epifit.arrays import Array
+from epifit.models.program import take_steps
 from epifit.numerics.compiled import compiled
 
 # Rows after the compartments.
 CASES, OUTCOMES, OUTSIDE, UNITY, EARLIER = range(5)
-# Columns of the table of terms.
-SOURCE, TARGET, FIRST, SECOND, IS_CASE, IS_OUTCOME, IS_SCHEDULED = range(7)
-# Schedules of transmission.
-CONSTANT, HILL, KNOTS = range(3)
+# Columns of the table of terms. TIMED is the row of the clock that holds its factor, or -1.
+SOURCE, TARGET, FIRST, SECOND, IS_CASE, IS_OUTCOME, IS_INFECTION, TIMED = range(8)
 
 _SMALLEST_STEP = 2.0**-12  # of an output interval
 _CEILING = 1e100  # unbounded growth stops here instead of overflowing
 
 
 @njit(inline="always")
-def schedule_at(kind: int, schedule: Array, spacing: float, t: float, out: Array) -> None:
-    """HILL: rows are k and log L. KNOTS: rows are log multipliers, `spacing` days apart."""
-    if kind == HILL:
-        log_t = math.log(max(t, 1e-300))
-        for s in range(len(out)):
-            if s and schedule[0, s] == schedule[0, s - 1] and schedule[1, s] == schedule[1, s - 1]:
-                out[s] = out[s - 1]  # as in most columns of a Jacobian
-            else:
-                out[s] = 1 / (1 + math.exp(min(schedule[0, s] * (log_t - schedule[1, s]), 700.0)))
-    elif kind == KNOTS:
-        knot = min(int(t / spacing), len(schedule) - 2)
-        share = min(t / spacing - knot, 1.0)
-        for s in range(len(out)):
-            out[s] = math.exp((1 - share) * schedule[knot, s] + share * schedule[knot + 1, s])
+def set_clock(clock: Array, steps: Array, constants: Array, t: float) -> None:
+    """Evaluate the coefficients that depend on time. The rows are those of their `Program`."""
+    for s in range(clock.shape[1]):
+        clock[0, s] = t
+    for row in range(len(constants)):
+        for s in range(clock.shape[1]):
+            clock[1 + row, s] = constants[row, s]
+    take_steps(steps, clock)
+
+
+@njit(inline="always")
+def _join_knots(knots: Array, spacing: float, t: float, out: Array) -> None:
+    knot = min(int(t / spacing), len(knots) - 2)
+    share = min(t / spacing - knot, 1.0)
+    for s in range(len(out)):
+        out[s] = math.exp((1 - share) * knots[knot, s] + share * knots[knot + 1, s])
 
 
 @njit(inline="always")
@@ -55,14 +56,15 @@ def _earlier_cases(
 @compiled
 def integrate(
     terms: Array,
-    rates: Array,  # segment, term, set
+    rates: Array,  # by segment, row and set. The rows are the terms, then the clock's constants
     segments: Array,  # the segment of each output interval
     initial: Array,
     interval: float,
     tableau: Array,  # Butcher's: a row a stage, then the weights, then the error's weights
     tolerance: float,  # 0: one step an interval
-    kind: int,
-    schedule: Array,
+    steps: Array,  # of the clock
+    first_day: float,  # the time at which the run starts
+    knots: Array,  # logs of a multiplier of transmission, a row a knot. Empty without one
     spacing: float,
     lag: Array,  # rows: its length, the flow on day 0 and its growth until then. Empty without one
     signed: bool,
@@ -79,6 +81,8 @@ def integrate(
     y, trial = np.zeros(kept), np.ones((size + 5) * sets)
     slopes = np.zeros((stages, (size + 3) * sets))
     flow, multiplier, error = np.empty(sets), np.ones(sets), np.empty(kept)
+    clock = np.empty((1 + rates.shape[1] - len(terms) + len(steps), sets))
+    timed = terms[:, TIMED].max() >= 0
     offsets = np.zeros(stages)
     for stage in range(stages):
         for other in range(stage):
@@ -117,7 +121,11 @@ def integrate(
                         trial[i] += weight * slopes[other, i]
                 within = done + offsets[stage] * step
                 if stage == 0 or offsets[stage] - offsets[stage - 1] > 1e-9:
-                    schedule_at(kind, schedule, spacing, n * interval + within, multiplier)
+                    t = n * interval + within
+                    if timed:
+                        set_clock(clock, steps, rates[segment, len(terms) :], first_day + t)
+                    if len(knots):
+                        _join_knots(knots, spacing, t, multiplier)
                 if lagged:  # kept inside the interval, at whose ends the flow may jump
                     now = n * interval + min(max(within, 1e-10), interval - 1e-10)
                     for s in range(sets):
@@ -131,11 +139,18 @@ def integrate(
                     second = np.uint64(terms[term, SECOND] * sets)
                     source = np.uint64(terms[term, SOURCE] * sets)
                     target = np.uint64(terms[term, TARGET] * sets)
-                    scheduled = terms[term, IS_SCHEDULED]
                     for u in range(width):
-                        rate = rates[segment, term, u] * trial[first + u] * trial[second + u]
-                        flow[u] = rate * multiplier[u] if scheduled else rate
+                        flow[u] = rates[segment, term, u] * trial[first + u] * trial[second + u]
+                    if terms[term, TIMED] >= 0:
+                        row = terms[term, TIMED]
+                        for u in range(width):
+                            flow[u] *= clock[row, u]
+                    if len(knots) and terms[term, IS_INFECTION]:
+                        for u in range(width):
+                            flow[u] *= multiplier[u]
+                    for u in range(width):
                         slopes[stage, source + u] -= flow[u]
+                    for u in range(width):
                         slopes[stage, target + u] += flow[u]
                     if terms[term, IS_CASE]:
                         for u in range(width):

@@ -1,6 +1,6 @@
 """The built-in models and their parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from epifit.errors import EpifitError, suggest
@@ -15,7 +15,7 @@ STANDARD = {
     "R0": Parameter(None, True, 0.05, 30),
     "infectious_days": Parameter(None, False, 0.05, 100, (0.3, 2, 8)),
     "incubation_days": Parameter(None, False, 0.05, 100, (1, 5)),
-    "initial_infectious": Parameter(None, True, 1e-6, EVERYONE),
+    "initial_infectious": Parameter(None, True, 1e-9, EVERYONE),
     "initial_exposed": Parameter(None, False, 1e-6, EVERYONE, (1, 100)),
     "reporting": Parameter(1, False, 1e-5, 1),
     "cfr": Parameter(0.01, True, 1e-7, 1),
@@ -23,11 +23,18 @@ STANDARD = {
     "immunity_days": Parameter(None, False, 1, 36_500, (60, 365)),
     "immune_share": Parameter(0, False, 1e-4, 0.99, (0.1, 0.5)),
 }
-# These belong to a fit, and not to a model's flows.
-POOLED = ("sir", "seir", "sird", "sir-delay")
+# These mean the same in every model whose transmission follows a Hill curve. The prior on k
+# allows a change over months and one within a week; that on the floor says that R settles near 1.
+HILL = {
+    "k": Parameter(None, True, 1, 20, (4,), prior=(4, 0.55)),
+    "L": Parameter(None, True, 1, 5000),
+    "R_floor": Parameter(0, True, 0, 30, (0.8,), "linear", (1, 1)),
+}
+# These belong to a fit, and not to a model's flows. Until a wave turns, the counts show only how
+# quickly people run out, which is 1 / pool.
 POOL = {
-    "pool": Parameter(None, True, 1, EVERYONE),
-    "background": Parameter(None, True, 1e-4, EVERYONE),
+    "pool": Parameter(None, True, 1, EVERYONE, scale="reciprocal"),
+    "background": Parameter(None, True, 0, EVERYONE, scale="linear"),
 }
 
 
@@ -41,6 +48,7 @@ _SIR = _SIS | standard("immune_share")
 _SEIR = _SIR | standard("incubation_days", "initial_exposed") | DEATHS
 _GROWTH = {"alpha": Parameter(None, True, 1e-5, 3), "A": Parameter(None, True, 1e-6, EVERYONE)}
 _INFECTION = "R0 / infectious_days * S * I / N"
+_HILL_R = "R_floor + (R0 - R_floor) / (1 + (t / L) ** k)"
 _RECOVERY = Flow("I", "R", "I / infectious_days")
 _SEEDED = {"I": "initial_infectious"}
 
@@ -58,7 +66,7 @@ WAVES = replace(
     name="seir-waves",
     flows=[*SEIR.flows, Flow("R", "S", "R / immunity_days")],
     parameters=_SEIR | standard("immunity_days"),
-    schedule="knots",
+    free_r=True,
 )
 _FITTED = [
     SIR,
@@ -66,9 +74,8 @@ _FITTED = [
     replace(
         SEIR,
         name="seir-hill",
-        parameters=_SEIR
-        | {"k": Parameter(None, True, 1, 20, (1.5, 5)), "L": Parameter(None, True, 1, 5000)},
-        schedule="hill",
+        flows=[Flow("S", "E", f"({_HILL_R}) / infectious_days * S * I / N"), *SEIR.flows[1:]],
+        parameters=_SEIR | HILL,
     ),
     WAVES,
     Model(
@@ -103,7 +110,7 @@ _FITTED = [
         "logistic",
         ["C"],
         [Flow(None, "C", "alpha * C * (1 - C / K)", "cases")],
-        _GROWTH | {"K": Parameter(None, True, 1, EVERYONE)} | DEATHS,
+        _GROWTH | {"K": POOL["pool"]} | DEATHS,
         {"C": "A"},
     ),
 ]
@@ -145,6 +152,21 @@ CLASSIC = {
 RESERVED = {*FITTED, *CLASSIC, "groups", "matrix", "ensemble", "baseline"}
 
 
+def takes_pool(model: Model) -> bool:
+    return bool(model.infections) and not model.free_r
+
+
+def describe_unused(settings: analysis.Analysis, models: Sequence[Model]) -> str:
+    """Say which of the user's parameters no model takes, if any."""
+    used = {"incubation_days", "infectious_days"}  # these set the generation time too
+    for model in models:
+        used |= {*model.parameters, *(POOL if takes_pool(model) else ())} - {
+            name for name in ("R0", "initial_infectious", "initial_exposed") if model.free_r
+        }
+    unused = [name for name in settings.parameters if name not in used]
+    return f"no model here uses {' or '.join(unused)}" if unused else ""
+
+
 def default_values(model: Model, disease: Disease) -> dict[str, float]:
     """Return the value of each parameter that has one before any data are seen."""
     usual = {name: getattr(disease, name) for name in STANDARD if hasattr(disease, name)}
@@ -167,7 +189,9 @@ def override(base: Parameter, setting: analysis.Parameter) -> Parameter:
     high = setting.max or max([base.max, *given])
     high = high if high > low else low * 100
     trials = (setting.start, *base.trials) if setting.start else base.trials
-    return Parameter(setting.start or base.value, True, low, high, trials)
+    return replace(
+        base, value=setting.start or base.value, free=True, min=low, max=high, trials=trials
+    )
 
 
 def check_setting(name: str, setting: analysis.Parameter) -> None:

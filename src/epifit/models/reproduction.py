@@ -5,37 +5,40 @@ from typing import Any
 import numpy as np
 
 from epifit.arrays import Array
-from epifit.models.engine import Values, rows_of, term_rates
+from epifit.models.engine import Values, rows_of
 from epifit.models.flows import EARLIER_CASES, Model
+from epifit.models.formula import TIME
 
 
-def reproduction_number(model: Model, values: Values, states: Array) -> Array:
-    """Return the next-generation matrix's largest eigenvalue, by time and set."""
+def reproduction_number(model: Model, values: Values, states: Array, first_day: int = 0) -> Array:
+    """Return the next-generation matrix's largest eigenvalue, by day and set."""
     times, _, sets = states.shape
     if not model.infections:
         return np.full((times, sets), np.nan)
     place = {name: number for number, name in enumerate(model.infected)}
-    rates = term_rates(model, values, sets)
-    leaving = np.zeros((sets, len(place), len(place)))
+    now = {**values, TIME: first_day + np.arange(float(times))[:, None]}
+    moving = any(term.is_timed and not term.infector for term in model.terms)
+    leaving = np.zeros((times if moving else 1, sets, len(place), len(place)))
     arriving = []
-    for term, rate in zip(model.terms, rates, strict=True):
-        source, target = term.flow.source, term.flow.target
+    for term in model.terms:
+        source, target, rate = term.flow.source, term.flow.target, term.coefficient.evaluate(now)
         if term.infector and target in place:
-            contacts = rate * states[:, model.compartments.index(str(source))]
+            contacts = rate * values.get("transmission", 1.0)
+            contacts = contacts * states[:, model.compartments.index(str(source))]
             arriving.append((place[target], place[term.infector], contacts))
         elif term.factors == (EARLIER_CASES,) and source in place:
-            leaving[:, place[source], place[source]] += rate / values["infectious_days"]
+            leaving[..., place[source], place[source]] += rate / values["infectious_days"]
         elif len(term.factors) == 1 and term.factors[0] in place:
             for end, sign in ((source, 1), (target, -1)):
                 if end in place:
-                    leaving[:, place[end], place[term.factors[0]]] += sign * rate
+                    leaving[..., place[end], place[term.factors[0]]] += sign * rate
     try:
         stay = np.linalg.inv(leaving)
     except np.linalg.LinAlgError:  # somebody stays infectious for ever
         return np.full((times, sets), np.nan)
     if len({target for target, _, _ in arriving}) <= 1:  # rank one: the trace is the eigenvalue
         zero = np.zeros((times, sets))
-        return sum((contacts * stay[:, by, to] for to, by, contacts in arriving), zero)
+        return sum((contacts * stay[..., by, to] for to, by, contacts in arriving), zero)
     infecting = np.zeros((times, sets, len(place), len(place)))
     for to, by, contacts in arriving:
         infecting[:, :, to, by] += contacts
@@ -65,10 +68,22 @@ def growth_from_r(r: Any, incubation_days: Any, infectious_days: Any) -> Any:
     )
 
 
+def has_plain_periods(model: Model) -> bool:
+    """Do the two standard periods alone say how long people stay infected, as in an SEIR?"""
+    leaving = [term for term in model.terms if term.flow.source in model.infected]
+    names = {name for term in leaving for name in term.coefficient.names} - {"cfr"}
+    periods = {"infectious_days", *["incubation_days"] * (len(model.infected) == 2)}
+    return (
+        len(model.infectious) == 1
+        and len(model.infected) <= 2
+        and (names == periods or model.has_lag)
+    )
+
+
 def early_growth(model: Model, r: Any, incubation_days: Any, infectious_days: Any) -> Any:
-    """Return the growth rate a day that this R gives in a built-in model."""
+    """Return the growth rate a day that this R gives in a model with plain periods."""
     if not model.has_lag:
-        return growth_from_r(r, incubation_days * ("E" in model.compartments), infectious_days)
+        return growth_from_r(r, incubation_days * (len(model.infected) > 1), infectious_days)
     from scipy.special import lambertw
 
     # The root of R = x / (1 − exp(−x)), where x is the growth over the period.

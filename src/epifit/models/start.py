@@ -7,9 +7,9 @@ import numpy as np
 
 from epifit.arrays import Array
 from epifit.models import kernel
-from epifit.models.engine import Values, rows_of, term_rates, term_table
+from epifit.models.engine import Values, rows_of, tabulate
 from epifit.models.flows import Model
-from epifit.models.formula import ZERO, Formula
+from epifit.models.formula import TIME, ZERO, Formula
 
 EARLIER = "earlier cases"  # a value, if given; no parameter can have this name
 
@@ -27,7 +27,7 @@ class Starter:
     """Builds day 0 from the values that are known."""
 
     def __init__(self, model: Model, known: set[str]) -> None:
-        self._model, self._terms = model, term_table(model)
+        self._model, self._terms = model, tabulate(model).terms
         given = {name: f for name, f in model.starts.items() if f.names <= known | {"N"}}
         people, state = Formula("N"), dict.fromkeys(model.compartments, ZERO) | given
         share, earlier = (Formula(n) if n in known else ZERO for n in ("immune_share", EARLIER))
@@ -50,7 +50,10 @@ class Starter:
         self._rest = [*rows_of(model, rest), -1][0]
 
     def settle(self, rates: Array, state: Array) -> Array:
-        """Give the infected stages that have no formula the people that steady growth implies."""
+        """Give the infected stages that have no formula the people that steady growth implies.
+
+        `rates` are the terms' coefficients on day 0.
+        """
         if len(self._unset) and self._anchor:
             place = self._place, len(self._model.infected), self._unset
             kernel.settle(self._terms, rates, state, *place, self._anchor[0], self._rest)
@@ -58,4 +61,6 @@ class Starter:
 
     def build(self, values: Values, sets: int) -> Array:
         state = np.array([formula.evaluate(values) * np.ones(sets) for formula in self.formulas])
-        return self.settle(term_rates(self._model, values, sets), state)
+        now = {**values, TIME: 0.0}
+        rates = [term.coefficient.evaluate(now) * np.ones(sets) for term in self._model.terms]
+        return self.settle(np.array(rates), state)

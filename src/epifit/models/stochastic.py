@@ -11,10 +11,9 @@ from epifit.models.engine import (
     Move,
     Trajectory,
     Values,
-    schedule_of,
     stack_rates,
+    tabulate,
     tabulate_moves,
-    term_table,
 )
 from epifit.models.flows import Model
 from epifit.numerics.compiled import compiled
@@ -41,12 +40,12 @@ def run_stochastic(
     rates, segments = stack_rates(model, values, changes, 1, days)
     flows = {id(flow): number for number, flow in enumerate(model.flows)}
     outputs = _simulate(
-        term_table(model),
+        tabulate(model).terms,
         np.array([flows[id(term.flow)] for term in model.terms]),
-        np.ascontiguousarray(rates[:, :, 0]),
+        rates,
         segments,
         np.round(initial[:, 0]),
-        *schedule_of(model, values, 1),
+        tabulate(model).steps,
         tabulate_moves(model, moves),
         runs,
         seed,
@@ -61,9 +60,7 @@ def _simulate(
     rates: Array,
     segments: Array,
     initial: Array,
-    kind: int,
-    schedule: Array,
-    spacing: float,
+    steps: Array,
     moves: Array,
     runs: int,
     seed: int,
@@ -72,7 +69,9 @@ def _simulate(
     size, flows = len(initial), flow_of[-1] + 1
     outside = size + kernel.OUTSIDE
     out = np.zeros((len(segments) + 1, size + 2, runs))
-    y, hazard, multiplier = np.ones(size + 5), np.empty(flows), np.ones(1)
+    y, hazard = np.ones(size + 5), np.empty(flows)
+    clock = np.empty((1 + rates.shape[1] - len(terms) + len(steps), 1))
+    timed = terms[:, kernel.TIMED].max() >= 0
     lead = np.zeros(flows, np.int64)  # a term of each flow, for its ends
     for term in range(len(terms)):
         lead[flow_of[term]] = term
@@ -89,13 +88,14 @@ def _simulate(
                 move += 1
             y[size + kernel.CASES] = y[size + kernel.OUTCOMES] = t = 0.0
             while t < 1:
-                kernel.schedule_at(kind, schedule, spacing, day + t, multiplier)
+                kernel.set_clock(clock, steps, rates[segments[day], len(terms) :], day + t)
                 hazard[:] = 0.0
                 fastest = _LEAP
                 for term in range(len(terms)):
                     a, b = y[terms[term, kernel.FIRST]], y[terms[term, kernel.SECOND]]
-                    rate = rates[segments[day], term] * a * b
-                    rate *= multiplier[0] if terms[term, kernel.IS_SCHEDULED] else 1.0
+                    rate = rates[segments[day], term, 0] * a * b
+                    if terms[term, kernel.TIMED] >= 0:
+                        rate *= clock[terms[term, kernel.TIMED], 0]
                     hazard[flow_of[term]] += rate
                     for factor in (terms[term, kernel.FIRST], terms[term, kernel.SECOND]):
                         if factor < size and y[factor] > 0:
@@ -112,8 +112,8 @@ def _simulate(
                 leap = min(max(_LEAP / fastest, 1e-4), 1 - t)
                 chosen = -1
                 if total * leap < _FEW_EVENTS:
-                    # Waiting has no memory, so it may stop to look at a moving schedule.
-                    longest = min(1 - t, 1.0 if kind == kernel.CONSTANT else 0.05)
+                    # Waiting has no memory, so it may stop to look at rates that move.
+                    longest = min(1 - t, 0.05 if timed else 1.0)
                     wait = np.random.exponential(1 / total) if total else 2.0
                     t += min(wait, longest) + 1e-12
                     if wait >= longest:

@@ -32,27 +32,12 @@ class Quadratic:
     constant: float
 
     @classmethod
-    def of(cls, jacobian: Array, residuals: Array) -> Self:
-        """`jacobian` is link by residual by unknown: those of its two states, side by side."""
-        links, count, width = jacobian.shape
-        first = np.repeat(np.arange(links) * (width // 2), count)
-        rows = Rows(first, np.ascontiguousarray(jacobian).reshape(-1, width), residuals.ravel())
-        return cls.of_rows((links + 1) * (width // 2), (rows, np.ones(len(first))))
-
-    @classmethod
     def of_rows(cls, size: int, *parts: tuple[Rows, Array]) -> Self:
         """Each part is some rows, and the weight of each row's square."""
         width = max(rows.jacobian.shape[1] for rows, _ in parts)
         band, gradient = np.zeros((size, width)), np.zeros(size)
         constant = sum(_assemble(*rows, weights, band, gradient) for rows, weights in parts)
         return cls(band.T, gradient, constant)
-
-    def plus(self, other: "Quadratic", weight: float = 1.0) -> "Quadratic":
-        return Quadratic(
-            self.band + weight * other.band,
-            self.gradient + weight * other.gradient,
-            self.constant + weight * other.constant,
-        )
 
     def solve(self) -> "Solution":
         factor, failed = lapack.dpbtrf(self.band, lower=1)

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 from epifit.errors import EpifitError
 from epifit.files import list_folder, read_json, write_json
+from epifit.models.custom import fittable
+from epifit.models.library import describe_unused
 from epifit.observations.regions import ONE_POPULATION, Region, find_one_region, find_regions
 from epifit.pipeline.job import Job
 from epifit.pipeline.loading import Locate, blaming, load_study
@@ -67,6 +69,10 @@ def prepare_inputs(
             old = any((plan.folder(name) / "report.html").exists() for name in names)
             kept = " Their earlier results are kept, and are old." if old else ""
             readiness.problems.append(f"{error}\nNot run: {', '.join(names)}.{kept}")
+    known = fittable(plan.study.custom_models)
+    for name, analysis in plan.study.analyses.items():
+        if unused := describe_unused(analysis, [known[model] for model in analysis.models]):
+            say(f"{name}: a setting under `parameters` has no effect: {unused}.")
     for name, dataset in plan.contacts.items():
         try:
             # Scenarios may share a place, which is then asked for once.

@@ -8,7 +8,7 @@ import numpy as np
 
 from epifit.arrays import Array, random_stream
 from epifit.errors import EpifitError
-from epifit.models.engine import Trajectory, log_schedule, run
+from epifit.models.engine import Trajectory, run
 from epifit.models.flows import Model
 from epifit.models.reproduction import basic_reproduction_number
 from epifit.models.stochastic import run_stochastic
@@ -94,13 +94,11 @@ def _run(
 def _find_share_needed(
     scenario: Scenario, planned: Run, campaigns: Campaigns, initial: Array
 ) -> float:
-    day, model = campaigns.timed[0][0], campaigns.model
+    day = campaigns.timed[0][0]
     course = _run(scenario, planned, replace(campaigns, timed=[]), initial)
     values = [planned.values, *(new for since, new in planned.changes if since <= day)][-1]
-    schedule = np.exp(log_schedule(model, values, np.array([day]), 1))[0]
-    now = values | {"transmission": values.get("transmission", 1.0) * schedule}
     state = course.states[day * round(1 / (scenario.step or 1))]
-    return campaigns.find_share_needed(now, state, np.ones(1))
+    return campaigns.find_share_needed(values, state, day)
 
 
 def _check_finite(trajectory: Trajectory) -> None:

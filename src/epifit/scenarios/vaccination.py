@@ -73,10 +73,10 @@ class Campaigns:
             left[move.day + 1 :] *= 1 - move.share * (move.source == self._susceptible[0][0])
         return left
 
-    def find_share_needed(self, values: Values, state: Array, weights: Array) -> float:
+    def find_share_needed(self, values: Values, state: Array, day: int) -> float:
         """Return the share that the first campaign must reach for R to fall to 1, or NaN.
 
-        `state` is that of its first day, by compartment and set. R is the sets' weighted mean.
+        `state` is that of its first `day`, by compartment and set. The first set counts.
         """
         own, (sources, groups) = self.timed[0][1], zip(*self._susceptible, strict=True)
 
@@ -84,12 +84,7 @@ class Campaigns:
             left = state.copy()
             protected = own.efficacy * self._cover(own, share)[list(groups), None]
             left[rows_of(self.model, sources)] *= 1 - protected
-            return (
-                not np.average(
-                    reproduction_number(self.model, values, left[None])[0], weights=weights
-                )
-                <= 1
-            )
+            return not reproduction_number(self.model, values, left[None], day)[0, 0] <= 1
 
         if spreads(1):
             return np.nan

@@ -1,16 +1,19 @@
 """What the estimators take: one region, under one reading of its reports."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from epifit.arrays import Array, trailing_sum
+from epifit.arrays import Array, or_zero, trailing_sum
 from epifit.observations.periods import Period
 from epifit.observations.regions import Region
 from epifit.observations.signals import Kind
 from epifit.series.repair import Repaired
 from epifit.series.reports import Reports
 from epifit.series.scale import Scale
+
+_IMMUNE_DAYS = 120
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,17 @@ class Series:
     @property
     def ceiling(self) -> float:
         """The most that a value can be, in the series' own unit."""
-        return 100.0 if self.region.unit == "percent" else self.region.population or np.inf
+        return 100.0 if self.region.unit == "percent" else self.people or np.inf
+
+    @cached_property
+    def people(self) -> float | None:
+        """The population, unless the cases outnumber it. Then it is wrong, and bounds nothing."""
+        if not (people := self.region.population):
+            return None
+        # Over years people are infected again, but not within months.
+        dates = 1 if self.kind == "active" else self.step.within(_IMMUNE_DAYS)
+        totals = np.cumsum(np.append(np.zeros(dates), or_zero(self.cases.repair.values)))
+        return people if np.max(totals[dates:] - totals[:-dates]) <= people else None
 
     def scale_of(self, target: str) -> Scale:
         return self.scale if target == "cases" else Scale(step=self.step)

@@ -11,6 +11,8 @@ _STEADYING = 3.0  # added to a count before a ratio is taken
 _FALLS = math.log(1.8), math.log(3.5)  # that part two waves, in smooth and in noisy series
 _NOISE = 0.1, 0.45  # the median second difference of their logs
 _RISE = 0.47  # after the trough, as a share of that fall
+# A ripple is under this share of a neighbour's height, and rose by under this many clear falls.
+_RIPPLE_HEIGHT, _RIPPLE_RISE = 0.25, 1.5
 _CLEAR_RISE, _CLEAR_TOP = 2.0, 5.0
 _SILENT = 4  # reports without a case, after which no wave is under way
 _BEYOND_NOISE, _ENOUGH_FOR_NOISE = 1.3, 16  # a ratio of variances; reports
@@ -25,12 +27,16 @@ def centred_mean(totals: Array) -> Array:
     )
 
 
+def _clear_fall(totals: Array) -> float:
+    bends = np.abs(np.diff(np.log(np.maximum(totals, 0) + _STEADYING), 2))
+    return float(np.interp(np.median(bends), _NOISE, _FALLS)) if len(bends) else _FALLS[1]
+
+
 def find_troughs(totals: Array, year: int) -> list[int]:
     """Return the positions at which a deep fall gave way to a clear rise."""
     level = centred_mean(totals) if year > 12 else totals
     logs = np.log(np.maximum(level, 0) + _STEADYING).tolist()
-    bends = np.abs(np.diff(np.log(np.maximum(totals, 0) + _STEADYING), 2))
-    fall = float(np.interp(np.median(bends), _NOISE, _FALLS)) if len(bends) else _FALLS[1]
+    fall = _clear_fall(totals)
     troughs, top, low = [], logs[0], 0
     for n, value in enumerate(logs):
         if top - logs[low] > fall and value - logs[low] > _RISE * fall:
@@ -55,9 +61,45 @@ def find_start(totals: Array, year: int) -> int:
     return start + max(int(np.argmax(totals[start:] > 0)) - 2, 0)
 
 
+def find_starts(totals: Array, year: int) -> list[int]:
+    """Return where each wave after the first begins, by going back from the latest.
+
+    A ripple is part of the higher wave beside it.
+    """
+    starts = [len(totals)]
+    while (
+        starts[0] > 1 and (start := find_start(totals[: starts[0]], year)) and totals[:start].any()
+    ):
+        starts.insert(0, start)
+    level, rise = centred_mean(totals) + _STEADYING, math.exp(_RIPPLE_RISE * _clear_fall(totals))
+    edges, n = [0, *starts], 0
+    while len(edges) > 2 and n < len(edges) - 1:
+        own = level[edges[n] : edges[n + 1]]
+        before = level[edges[n - 1] : edges[n]].max() if n else 0
+        after = level[edges[n + 1] : edges[n + 2]].max() if n + 2 < len(edges) else 0
+        if own.max() < min(
+            _RIPPLE_HEIGHT * max(before, after), rise * own[: own.argmax() + 1].min()
+        ):
+            del edges[n if before > after else n + 1]
+            n = max(n - 1, 0)
+        else:
+            n += 1
+    return edges[1:-1]
+
+
 def is_under_way(wave: Array) -> bool:
-    """Have these totals risen clearly, by more than their noise, and not stopped since?"""
-    if len(wave) < 2 or not wave[-_SILENT:].any():
+    return bool(wave[-_SILENT:].any()) and has_shape(wave)
+
+
+def is_ripple(totals: Array, start: int, year: int) -> bool:
+    """Are the totals from `start` on only the tail of the wave before?"""
+    first = max(find_starts(totals, year), default=0)
+    return first + int(centred_mean(totals)[first:].argmax()) < start
+
+
+def has_shape(wave: Array) -> bool:
+    """Do these totals rise or fall clearly, by more than their noise?"""
+    if len(wave) < 2:
         return False
     level = centred_mean(wave)
     low = min(level.min(), wave[: wave.argmax() + 1].min()) if len(wave) < 8 else level.min()

@@ -22,11 +22,11 @@ def compile_kernel(_: Job) -> None:
     counts = Panel(
         [Region("simulated", 1e6)], dates, Period.DAY, {"cases": cases, "deaths": cases // 50}
     )
-    # A command starts with the pools, so two processes compile different functions at first.
+    # A command starts with `sir`, so two processes compile different functions at first.
     fit_region(
         counts,
         0,
-        [FITTED[name] for name in ("seir-hill", "seir-waves", "seir")],
+        [FITTED[name] for name in ("seir-waves", "seir-hill")],
         Analysis(source="csv"),
         0,
     )

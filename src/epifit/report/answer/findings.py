@@ -15,7 +15,7 @@ from epifit.report.credit import Credit
 # These change what the newest counts mean. The other warnings say how far to trust the rest.
 _PRESSING = {
     "reporting_lapsed", "no_recent_cases", "too_early", "maybe_incomplete", "maybe_backlog",
-    "unreported", "incomplete", "no_nowcast", "imported",
+    "unreported", "incomplete", "no_nowcast", "imported", "more_cases_than_people",
 }  # fmt: skip
 _WORTH_SAYING = 0.05  # the chance that the outbreak is over
 

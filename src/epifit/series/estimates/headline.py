@@ -39,6 +39,12 @@ def summarise_region(
     window, active = series.window, series.kind == "active"
     trend = Trend("unknown") if active else assess_trend(prepared, assumed.generation_days)
     warnings = list(_list_doubts(prepared))
+    if series.region.population and not series.people:
+        people = f"{series.region.population:,.0f}"
+        fix = "No estimate is bounded by it. Check `population` and `counts`"
+        warnings.append(
+            ("more_cases_than_people", f"the cases outnumber the population of {people}. {fix}")
+        )
     if assumed.disagreement:
         warnings.append(("periods_disagree", assumed.disagreement))
     row: dict[str, Any] = {

@@ -11,7 +11,7 @@ does not set the smoothing for other months.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,11 +21,14 @@ from epifit.numerics.compiled import compiled
 from epifit.series.noise import deviance
 from epifit.series.reports import Reports, weekday_pattern
 
+_USUAL_STEP, _MOMENTUM = 0.015, 0.6
+_KEPT_A_GENERATION = 0.96  # of log R, before the data speak
+_LONGEST_RUNS, _LOOSEST_STEP = 0.15, 0.1
 _SEEDING_SD = 0.01  # of the change in growth from day to day, before the data begin
 _FIRST_SD = 30.0  # of the first log R, in usual steps
 _USUAL_DISPERSION, _LEAST_DISPERSION = 0.01, 1e-5
 _OUTLIER_SDS = 2.5  # beyond this, a report's weight falls as under Student's t
-_WIDEST_REPORT = 14  # days; a longer one's jacobian are gathered here, to keep the band narrow
+_WIDEST_REPORT = 14  # days; a longer one's derivatives are gathered here, to keep the band narrow
 _STEP_DAYS, _NOISE_DAYS = 7, 21  # the sds of the kernels over which the two scales drift
 _SERIES_PRIOR, _LOCAL_PRIOR = 1.5, 2.0  # degrees of freedom behind the usual value, and the series'
 _TUNING, _MOST_STEPS = 9, 40
@@ -57,12 +60,32 @@ class Curve:
     imported: Array
     solution: Solution
     runs: float  # the correlation of each residual with the next, less what chance gives
+    loss: float
+    complexity: float  # the effective number of parameters
+    converged: bool
+    step_sd: float  # of a day's innovation in log R, at the end
 
     def log_r(self, serial: Array | None = None) -> Rows:
         """Return log R from day 0 on, under the model's serial interval or one no longer."""
         serial = self.model.serial if serial is None else serial
         rows = _log_r(self.logs, self.imported, serial)
         return Rows(*(part[self.model.lead - len(serial) + 1 :] for part in rows))
+
+
+def fit_r(
+    reports: Reports, days: int, serial: Array, delay: Array, generation_days: float,
+    imported: Array | None = None,
+) -> Curve:  # fmt: skip
+    """Fit R(t). A stiff start can take the generations of a small outbreak for noise. Its misses
+    then run on, and a looser one follows.
+    """
+    persistence = _KEPT_A_GENERATION ** (1 / max(generation_days, 3))
+    model = Renewal(serial, _USUAL_STEP, _MOMENTUM, delay, persistence)
+    curve = fit_renewal(reports, days, model, imported)
+    while curve.runs > _LONGEST_RUNS and model.usual_step < _LOOSEST_STEP:
+        model = replace(model, usual_step=3 * model.usual_step)
+        curve = fit_renewal(reports, days, model, imported)
+    return curve
 
 
 def fit_renewal(
@@ -107,12 +130,17 @@ def fit_renewal(
             weekdays = weekday_pattern(reports, plain[2], precision * np.sqrt(tails), days)
         elif 1 < number <= _TUNING:
             squares, freedom = solution.leftover(data, weights[0])
+            complexity = float(np.sum(1 - freedom))
             share = excess * precision  # of the variance, the part that dispersion makes
             noise.update(share * np.minimum(squares, _OUTLIER_SDS**2), share * freedom)
             squares, freedom = solution.leftover(prior, weights[1])
             steps.update(squares[len(seeding) :], freedom[len(seeding) :])
         logs = logs + np.clip(solution.step, -1, 1) * (1 if number < 2 * _TUNING else 0.5)
-    return Curve(model, logs, others, solution, _measure_runs(reports.counts, mean))
+    runs, step_sd = _measure_runs(reports.counts, mean), math.sqrt(steps.values[-1])
+    converged = total.constant - solution.minimum < 1  # a further step is inside the uncertainty
+    return Curve(
+        model, logs, others, solution, runs, total.constant, complexity, converged, step_sd
+    )
 
 
 def _measure_runs(counts: Array, means: Array) -> float:

@@ -8,7 +8,7 @@ from epifit.arrays import Array, Z, trailing_sum
 from epifit.assumptions import assume
 from epifit.series.estimates import rt
 from epifit.series.estimates.intervals import delay_weights, serial_weights, trim
-from epifit.series.estimates.renewal import Renewal, fit_renewal
+from epifit.series.estimates.renewal import fit_r
 from epifit.series.noise import scatter_scale
 from epifit.series.readings import Prepared
 from epifit.series.series import Series
@@ -17,9 +17,6 @@ from epifit.settings.periods import SerialInterval
 
 Columns = dict[str, Array]
 
-_USUAL_STEP, _MOMENTUM = 0.015, 0.6
-_KEPT_A_GENERATION = 0.96  # of log R, before the data speak
-_LONGEST_RUNS, _LOOSEST_STEP = 0.15, 0.1
 _WARM_UP_DAYS = 84  # before the window; earlier days no longer move its R
 _WHOLE_DAYS_SD = 0.005  # what counting in whole days costs, however many the cases
 _LARGEST_LOG = 10.0
@@ -122,10 +119,6 @@ def _fit_reading(series: Series, serial: SerialInterval, delay: Array) -> _LogR 
     if len(reports) < 2 or reports.spans.sum() < 7:
         return None
     length = len(trim(serial_weights(serial, serial.mean_sd)))
-    persistence = _KEPT_A_GENERATION ** (1 / max(serial.mean, 3))
-    model = Renewal(
-        trim(serial_weights(serial), max(length, 2)), _USUAL_STEP, _MOMENTUM, delay, persistence
-    )
     imported = None
     if series.imported is not None:
         daily = _spread_imported(series)[first : first + days]
@@ -134,11 +127,8 @@ def _fit_reading(series: Series, serial: SerialInterval, delay: Array) -> _LogR 
         reports, lag = replace(reports, counts=np.maximum(local, 0)), delay @ np.arange(len(delay))
         # They were infected a delay before their report. The newest are taken to go on as lately.
         imported = np.interp(np.arange(days) + lag, np.arange(days), daily, right=daily[-7:].mean())
-    curve = fit_renewal(reports, days, model, imported)
-    # A stiff start can take the generations of a small outbreak for noise. Its misses then run on.
-    while curve.runs > _LONGEST_RUNS and model.usual_step < _LOOSEST_STEP:
-        model = replace(model, usual_step=3 * model.usual_step)
-        curve = fit_renewal(reports, days, model, imported)
+    weights = trim(serial_weights(serial), max(length, 2))
+    curve = fit_r(reports, days, weights, delay, serial.mean, imported)
     log_r = curve.log_r()
     variance = curve.solution.variances(log_r) + _WHOLE_DAYS_SD**2
     if serial.mean_sd:

@@ -1,0 +1,201 @@
+"""A model with a few constant parameters, fitted to one wave."""
+
+from functools import cached_property
+
+import numpy as np
+
+from epifit.arrays import Array, Z
+from epifit.errors import EpifitError
+from epifit.fitting.course import derive_course, derive_rates
+from epifit.fitting.draws import Draws, equal_weights, normal_scores
+from epifit.fitting.loss import rmsle
+from epifit.fitting.observation import Noise, Observation
+from epifit.fitting.optimiser import minimise, screen
+from epifit.fitting.parameters import SEEDS
+from epifit.fitting.problem import Prediction, Problem
+from epifit.fitting.sampling import Sample, sample_points, weigh
+from epifit.fitting.wave_fit import Quality, Replay
+from epifit.models.reproduction import reproduction_number
+from epifit.series.region_waves import Wave
+
+_TELLING = 3000  # cases; chance then moves a week of the tail by about a tenth
+_VAGUE_MARGIN = np.log(10) / 2  # an interval that spans a factor of ten
+# Nobody quotes the first of these, and for the others a bound or a wide interval is no fault.
+_SPARED = {*SEEDS, "cfr", "pool", "K", "background", "R_floor"}
+
+
+class CompartmentFit:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.wave, self.fitted = problem, problem.wave, problem.free
+        point = screen(problem)
+        if problem.free and not problem.method.textbook:
+            point = _weigh_reports(problem, point)
+            if "background" in problem.free and not _shows_background(problem, point):
+                point = problem.hold_at_zero(point, "background")
+            point = screen(problem, [point])
+        self.optimum = minimise(problem, point)
+
+    @cached_property
+    def _sample(self) -> Sample:
+        return sample_points(self.problem, self.optimum.point)
+
+    @property
+    def noise(self) -> dict[str, Noise]:
+        return self._sample.noise
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        idle = {"N"} if self.problem.has_deaths else {"N", "cfr", "death_delay_days"}
+        return {name: value for name, value in self.problem.fixed.items() if name not in idle}
+
+    @cached_property
+    def quality(self) -> Quality:
+        problem, point = self.problem, self.optimum.point
+        edge = np.minimum(point - problem.lower, problem.upper - point)
+        near = np.minimum(0.01, 0.01 * (problem.upper - problem.lower))
+        names = np.array(problem.free, object)
+        scored = None if problem.weighs_deaths else len(problem.observed["cases"].reports)
+        return Quality(
+            self.optimum.loss,
+            problem.complexity,
+            self.optimum.converged,
+            tuple(name for name in names[edge < near] if name not in _SPARED - {"cfr"}),
+            tuple(
+                name for name in names[self._sample.margins > _VAGUE_MARGIN] if name not in _SPARED
+            ),
+            rmsle(problem.data[:scored], self._sample.curve[:scored])
+            if problem.method.textbook
+            else None,
+        )
+
+    def _predict(self, last_day: int) -> tuple[Array, Prediction, Array]:
+        """Return the draws, their run and their weights. One that cannot be run stops them all."""
+        problem, points = self.problem, self._sample.points
+        for share in (1.0, 0.3, 0.0):
+            points = points[:, :1] + share * (self._sample.points - points[:, :1])
+            prediction = problem.predict(points, last_day)
+            weights = weigh(problem, self._sample, problem.counterpart(prediction))
+            if weights.sum() > 1 and np.isfinite(prediction.daily["cases"][-1, 0]):
+                break
+        return points, prediction, weights
+
+    def draw(self, last_day: int, to_end: bool = False) -> Draws:
+        problem, model, wave = self.problem, self.problem.model, self.wave
+        points, prediction, weights = self._predict(last_day)
+        values, trajectory = problem.name_values(points), prediction.trajectory
+        # A wave's own days may begin before the model does, or after the reports that it borrowed.
+        first_day = problem.first_day if wave.first_day == 0 else wave.first_day
+        days = np.arange(first_day, last_day + 1) - problem.origin
+        shown, rows = (
+            slice(first_day - problem.first_day, last_day + 1 - problem.first_day),
+            days.clip(0),
+        )
+        curves = {target: daily[shown] for target, daily in prediction.daily.items()}
+        quantities = {name: values[name] for name in problem.free}
+        quantities |= derive_rates(model, values, trajectory.states[0])
+        quantities |= derive_course(problem, values, prediction, to_end)
+        if model.infections:
+            r = reproduction_number(model, values, trajectory.states)
+            # A pool is whole when its wave begins, which is before the model starts.
+            whole = (values | quantities)["R0"] * (1 - values.get("immune_share", 0.0))
+            quantities["R_start"], r = whole if "pool" in values else r[0], r[rows]
+            if "background" in values:  # it neither grows nor falls, so its R is 1
+                r = r + (1 - r) * (values["background"] / (curves["cases"] + 1e-300))
+            curves["R"], quantities["R_last"] = r, r[wave.last_day - first_day]
+        people = dict(zip(model.compartments, trajectory.states[rows, :, 0].T, strict=True))
+        # Before the model starts, the infected grow as its cases then do.
+        flow = trajectory.cases[1:3] + 1e-300
+        earlier = np.clip(flow[1] / flow[0], 0.9, 2.5) ** days.clip(None, 0)[:, None]
+        people |= {name: people[name] * earlier[:, 0] for name in model.infected}
+        if problem.origin and wave.first_day == 0:
+            quantities |= {
+                n: quantities[n] * earlier[-first_day] for n in quantities.keys() & {*SEEDS}
+            }
+        if model.has_hill_curve and problem.origin:
+            quantities["take_off_day"] = np.full(len(weights), float(problem.origin))
+        return Draws(first_day, weights, curves, quantities, people)
+
+    def replay(self, day: int, last_day: int) -> Replay:
+        problem = self.problem
+        points, prediction, weights = self._predict(self.wave.last_day)
+        draws = Draws(0, weights, {}, {})
+        values, days = problem.name_values(draws.resample(points)), last_day - problem.origin + 1
+        initial = draws.resample(prediction.trajectory.states[0])
+        cfr = values.get("cfr", 1.0) if problem.model.delays_deaths else 1.0
+        steady = values.get("background", 0.0) * (problem.method.fit_to != "infectious")
+        logs = np.zeros((days, initial.shape[1]))
+        return Replay(
+            problem.model,
+            values,
+            initial,
+            problem.origin,
+            logs,
+            logs + cfr if problem.has_deaths else None,
+            {"new cases": steady, "new deaths": steady * values.get("cfr", 0.0)},
+        )
+
+
+def _weigh_reports(problem: Problem, point: Array) -> Array:
+    """Weigh the reports of a turned wave by their noise, if the model follows it foot and all.
+
+    Runs in the residuals say that it does not. They show only in many daily cases.
+    """
+    suits = problem.standardise(point).persistence == 1
+    if (
+        problem.is_even
+        and suits
+        and problem.observed["cases"].a_week > 1
+        and problem.total >= _TELLING
+    ):
+        problem.weigh_evenly(False)
+        if problem.standardise(other := screen(problem, [point])).persistence == 1:
+            return other
+        problem.weigh_evenly(True)
+        problem.standardise(point)
+    return point
+
+
+def _shows_background(problem: Problem, point: Array) -> bool:
+    """By Akaike's criterion, with the gain in the loss taken from its curvature.
+
+    Without a tail to show it, a background can pass for faster growth, so there it is Schwarz's.
+    """
+    jacobian, n = problem.residuals(point)[:, 1:], problem.free.index("background")
+    variance = np.linalg.inv(jacobian.T @ jacobian + 1e-2 * np.eye(len(point)))[n, n]
+    return bool(
+        point[n] ** 2 / variance
+        > (2 if problem.wave.turned else np.log(len(problem.observed["cases"].reports)))
+    )
+
+
+class LevelFit:
+    """Counts without a wave. All that they show is their mean."""
+
+    def __init__(self, wave: Wave, observed: dict[str, Observation]) -> None:
+        self.wave, self.fitted = wave, ["background"]
+        self.fixed: dict[str, float] = {}
+        self.noise: dict[str, Noise] = {}
+        self._levels: dict[str, Array] = {}
+        self._first_day, self.quality = wave.first_day, Quality(np.nan, 1)
+        for target, whole in observed.items():
+            seen = whole.within(wave.first_day, wave.last_day)
+            if (total := np.maximum(seen.reports.counts, 0).sum()) or target == "cases":
+                days = seen.shares * seen.reports.spans
+                mean = (total or 0.5) / max(days.sum(), 1)
+                self.noise[target] = (
+                    seen.measure_noise(mean * days, 1) if len(days) else Noise(1, 0, 1, 1)
+                )
+                sd = np.sqrt(self.noise[target].variance(mean * days).sum()) / (total or 0.5)
+                self._levels[target] = mean * np.exp(min(sd, Z) * normal_scores(1)[0])
+                self._first_day = min(
+                    self._first_day, int(seen.reports.first.min(initial=wave.first_day))
+                )
+
+    def draw(self, last_day: int, to_end: bool = False) -> Draws:
+        first_day = self._first_day if self.wave.first_day == 0 else self.wave.first_day
+        days = np.ones((last_day + 1 - first_day, 1))
+        curves = {target: days * level for target, level in self._levels.items()}
+        return Draws(first_day, equal_weights(), curves, {"background": self._levels["cases"]})
+
+    def replay(self, day: int, last_day: int) -> Replay:
+        raise EpifitError("the counts show no wave to continue. Use seir-waves")

@@ -1,0 +1,169 @@
+"""A fit's findings: the summary of each wave's draws, and of the region's waves together."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epifit.arrays import Array
+from epifit.fitting.draws import LIMIT, Draws, Quantity, mix, summarise
+from epifit.fitting.fit import Fit
+from epifit.fitting.wave_fit import WaveFit
+
+_FILLED = 3  # a pool's floor within this factor of the population leaves little room for doubt
+_HEARD = 0.1  # the least weight of a reading, which brings its estimate inside the interval
+_PEAK = ("peak_day", "peak_new_cases", "peak_infectious")
+_OPEN = (*_PEAK, "pool", "K", "wave_cases", "final_cases")  # before a wave turns
+_NEED_A_TURN = ("final_size", "duration_days", "closed_form_peak", "relative_removal_rate")
+_AT_THE_END = ("R_last", "cfr_last", "duration_days", "final_cases", "final_size")
+_OF_A_WAVE = ("R_start", "highest_R", "wave_cases", "cases_so_far", "cases_to_come")
+
+
+@dataclass(frozen=True)
+class WaveFindings:
+    part: WaveFit
+    quantities: dict[str, Quantity]
+    unturned: bool  # its peak and its size have only a floor
+
+    @property
+    def is_wave(self) -> bool:
+        return self.part.wave.has_shape and self.part.wave.rose
+
+    def get(self, name: str) -> Quantity:
+        return self.quantities.get(name, Quantity())
+
+
+@dataclass(frozen=True)
+class Findings:
+    first_day: int  # of the curves. A first report may cover days before day 0
+    curves: dict[str, Array]  # three rows each: the value by day, and its 95% interval
+    people: dict[str, Array]
+    waves: list[WaveFindings]
+    first: WaveFindings  # it gives R0 and the other parameters
+    highest: WaveFindings  # it gives the peak
+    quantities: dict[str, Quantity] = field(default_factory=dict)
+
+    def get(self, name: str) -> Quantity:
+        return self.quantities.get(name, Quantity())
+
+
+def collect(fit: Fit, days_ahead: int, others: Sequence[Fit] = ()) -> Findings:
+    """`others` are fits of the last wave under other readings of the newest reports."""
+    series, last_day = fit.series, fit.series.last_day + days_ahead
+    waves, bands, people, cfr, first_days = [], [], [], [], []
+    so_far = np.zeros(1)  # the error in the fitted total, by draw
+    for number, part in enumerate(fit.parts):
+        is_last = part is fit.parts[-1]
+        draws = part.draw(last_day if is_last or fit.model.free_r else part.wave.last_day, is_last)
+        if is_last and others:
+            rivals = [
+                (max(own.series.weight, _HEARD), own.parts[-1].draw(last_day, True))
+                for own in others
+            ]
+            alike = [own for own in rivals if own[1].first_day == draws.first_day]
+            draws = mix([(series.weight, draws), *alike])
+        first_days.append(draws.first_day)
+        stop = None if is_last else part.wave.last_day + 1 - draws.first_day
+        bands.append({t: summarise(draws.resample(own[:stop])) for t, own in draws.curves.items()})
+        people.append({name: own[:stop] for name, own in draws.people.items()})
+        if (total := draws.quantities.get("cases_so_far")) is not None:
+            # Each wave's draws are shuffled, since the waves' errors are unrelated.
+            order = np.append(
+                0, 1 + np.random.default_rng(number).permutation(len(draws.resample(total)) - 1)
+            )
+            if is_last and "cases_to_come" in draws.quantities:
+                _add_final_cases(fit, draws, float(np.std(so_far)))
+            so_far = so_far + draws.resample(total)[order]
+            if "cfr" in draws.quantities:
+                cfr.append((total[0], draws.resample(draws.quantities["cfr"])[order]))
+        waves.append(_summarise_wave(fit, part, draws, is_last))
+    lengths = [len(own["cases"][0]) for own in bands]
+    shaped = [own for own in waves if own.part.wave.has_shape] or waves
+    findings = Findings(
+        first_days[0],
+        {t: _join([own.get(t) for own in bands], lengths) for t in _names(bands)},
+        {name: _join([own.get(name) for own in people], lengths) for name in _names(people)},
+        waves,
+        first=next((own for own in waves if own.is_wave), shaped[0]),
+        highest=max(shaped, key=lambda own: own.part.wave.height),
+    )
+    findings.quantities.update(_describe_region(fit, findings))
+    if cfr:
+        overall = np.average([own for _, own in cfr], 0, [max(size, 1e-9) for size, _ in cfr])
+        findings.quantities["cfr"] = Quantity(*map(float, summarise(overall)))
+    if waves[-1].unturned and "pool" in waves[-1].quantities:  # the pool has only a floor
+        for name in fit.model.susceptible:
+            findings.people[name][-lengths[-1] :] = np.nan
+    if not series.people and "pool" not in fit.method.parameters:
+        for name in fit.model.susceptible:
+            findings.people.pop(name, None)
+    return findings
+
+
+def _names(parts: Sequence[Mapping[str, object]]) -> list[str]:
+    return list(dict.fromkeys(name for part in parts for name in part))
+
+
+def _join(parts: Sequence[ArrayLike | None], lengths: list[int]) -> Array:
+    """Join the waves' days. A wave that lacks the curve leaves it empty."""
+    shape = next(np.shape(own)[:-1] for own in parts if own is not None)
+    return np.concatenate(
+        [
+            np.full((*shape, days), np.nan) if own is None else own
+            for own, days in zip(parts, lengths, strict=True)
+        ],
+        axis=-1,
+    )
+
+
+def _add_final_cases(fit: Fit, draws: Draws, earlier_sd: float) -> None:
+    """The cases reported in the window, and those that the last wave has still to give."""
+    series, own = fit.series, draws.quantities["cases_so_far"]
+    reported = (
+        own[0]
+        if fit.method.fit_to == "infectious"
+        else np.nansum(series.cases.values[series.window])
+    )
+    stretch = np.hypot(1, earlier_sd / max(float(np.std(draws.resample(own))), 1e-9))
+    draws.quantities["final_cases"] = (
+        reported + stretch * (own - own[0]) + draws.quantities["cases_to_come"]
+    )
+
+
+def _summarise_wave(fit: Fit, part: WaveFit, draws: Draws, is_last: bool) -> WaveFindings:
+    found, series, method, wave = draws.summarise(), fit.series, fit.method, part.wave
+    people, pool = series.people or np.inf, found.get("pool", Quantity())
+    unturned = is_last and method.can_turn and not method.textbook and wave.has_shape and wave.rose
+    unturned = unturned and not wave.turned and not _FILLED * pool.lower > people
+    if unturned:
+        # Real waves often rise again, so only the population bounds them from above.
+        floors = draws.summarise((0.05, 0.95))
+        for name in found.keys() & set(_OPEN):
+            limit = draws.quantities[name][LIMIT] if series.people and pool.value > 0 else np.nan
+            found[name] = Quantity(np.nan, floors[name].lower, np.maximum(limit, found[name].upper))
+        if "final_cases" in found and series.kind != "active":
+            reported = float(np.nansum(series.cases.values[series.window]))
+            found["final_cases"] = found["final_cases"]._replace(
+                lower=np.fmax(found["final_cases"].lower, reported)
+            )
+        found = {name: own for name, own in found.items() if name not in _NEED_A_TURN}
+    # Counts show infections only if the user says how, or if the pool leaves no room for others.
+    fills = pool.upper >= 0.99 * people and len(fit.parts) == 1
+    if fit.model.infections and not (method.textbook or fills):
+        found.pop("final_size", None)
+    return WaveFindings(part, found, bool(unturned))
+
+
+def _describe_region(fit: Fit, findings: Findings) -> dict[str, Quantity]:
+    first, last = findings.first, findings.waves[-1]
+    fixed = {name: Quantity(value) for name, value in first.part.fixed.items()}
+    if not first.part.fixed.get("immune_share"):
+        fixed.pop("immune_share", None)
+    apart = (*_PEAK, *_AT_THE_END, *_OF_A_WAVE)
+    found = {name: own for name, own in first.quantities.items() if name not in apart}
+    found |= {name: own for name, own in findings.highest.quantities.items() if name in _PEAK}
+    found |= {name: own for name, own in last.quantities.items() if name in _AT_THE_END}
+    if first is not findings.waves[0]:  # they are not those of day 0
+        found = {name: own for name, own in found.items() if not name.startswith("initial_")}
+    return found | fixed | {"population": Quantity(fit.series.region.population or np.nan)}

@@ -1,1 +1,0 @@
-"""The fitter of models with a few constant parameters, on lmfit."""

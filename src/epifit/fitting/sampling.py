@@ -1,0 +1,94 @@
+"""Draw the parameters that the noise in the counts leaves possible.
+
+The draws are normal around the optimum, with a sandwich covariance: the noise is measured on the
+reports, and carried through the loss's weights and any smoothing or summing. The usual standard
+errors would be far too small for smoothed or cumulative residuals.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from epifit.arrays import Array, Z
+from epifit.fitting.draws import ESTIMATE, LIMIT, normal_scores
+from epifit.fitting.loss import sensitivity
+from epifit.fitting.observation import Noise
+from epifit.fitting.parameters import SIZES
+from epifit.fitting.problem import STEP, Problem
+
+_VAGUE_SD = 100.0  # of a parameter without any effect
+_WIDEST_DRAWS = 1.5  # their sd along any axis; wider ones would only slow the kernel
+
+
+class Sample(NamedTuple):
+    points: Array  # a column a set
+    margins: Array  # half of each parameter's 95% interval, before its bounds cut it
+    noise: dict[str, Noise]
+    curve: Array  # the counterpart of the data at the optimum
+    jacobian: Array  # of the residuals
+
+
+def sample_points(problem: Problem, optimum: Array) -> Sample:
+    prediction, size = problem.predict(problem.around(optimum), tolerance=1e-4), len(optimum)
+    model, expected = problem.counterpart(prediction), problem.expect(prediction)
+    noise = {t: problem.measure_noise(t, own[:, 0]) for t, own in expected.items()}
+    pull = problem.weights * sensitivity(problem.method.loss, problem.offsets, model[:, 0])
+    jacobian = pull[:, None] * (model[:, 1:] - model[:, :1]) / STEP
+    bread, meat, first = jacobian.T @ jacobian, np.zeros((size, size)), 0
+    for target, seen in problem.observed.items():
+        rows = slice(first, first := first + len(seen.reports))
+        influence = seen.trace_back(pull[rows, None] * jacobian[rows])
+        variance = noise[target].variance(expected[target][:, 0]) * (seen.shares > 0)
+        meat += influence.T @ (variance[:, None] * influence)
+    unit = max(np.trace(meat), 1e-300) / max(np.trace(bread), 1e-300)  # the residuals' variance
+    vague = max(unit / _VAGUE_SD**2, 1e-14 * np.trace(bread))
+    priors = np.diag(problem.prior_weights**2)
+    inverse = np.linalg.inv(bread + priors + vague * np.eye(size))
+    covariance = inverse @ (meat + priors + (vague * _VAGUE_SD) ** 2 * np.eye(size)) @ inverse
+    covariance *= (stdtrit(max(noise["cases"].freedom, 2), 0.975) / Z) ** 2
+    margins = Z * np.sqrt(np.maximum(np.diag(covariance), 0))
+    variances, axes = np.linalg.eigh(covariance)
+    covariance = (axes * variances.clip(1e-30, _WIDEST_DRAWS**2)) @ axes.T
+    points = optimum[:, None] + _spread(covariance)
+    for n in (n for n, name in enumerate(problem.free) if name in SIZES):
+        points[n, LIMIT] = -np.inf if problem.lower[n] < optimum[n] else optimum[n]
+    points = _confine(problem, points, optimum, covariance)
+    points[:, ESTIMATE] = optimum
+    return Sample(points, margins, noise, model[:, 0].copy(), jacobian)
+
+
+def _spread(covariance: Array) -> Array:
+    """Return normal errors. The widest axis takes the most evenly spread scores."""
+    if not len(covariance):
+        return normal_scores(1)[:0]
+    sd = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    variances, axes = np.linalg.eigh(covariance / np.outer(sd, sd))
+    axes *= np.sign(axes[np.abs(axes).argmax(axis=0), range(len(sd))])  # the same on every machine
+    root = sd[:, None] * axes * np.sqrt(np.maximum(variances, 0))
+    return np.asarray(root[:, ::-1] @ normal_scores(len(sd)))
+
+
+def _confine(problem: Problem, points: Array, optimum: Array, covariance: Array) -> Array:
+    """Bring a draw back to a bound along the valley, so that the others make up for it.
+
+    Not so for the floor of R: where it is truly 0, that would leave R0 too sure and too low.
+    """
+    lower, upper = problem.lower[:, None], problem.upper[:, None]
+    far = np.isinf(points)
+    points = np.where(far, optimum[:, None], points)
+    for n in range(len(optimum)):
+        moves = np.where(far[n], lower[n], np.clip(points[n], lower[n], upper[n])) - points[n]
+        if moves.any() and problem.free[n] != "R_floor":
+            points = points + np.outer(covariance[n] / covariance[n, n], moves)
+    return np.asarray(np.clip(points, lower, upper))
+
+
+def weigh(problem: Problem, sample: Sample, model: Array) -> Array:
+    """Return each draw's weight. One that misses the counts by far more than foreseen has less."""
+    moves = sample.points - sample.points[:, :1]
+    foreseen = np.sum((sample.jacobian @ moves) ** 2, axis=0)
+    allowed = 2 * max(foreseen[LIMIT + 1 :].max(), 1e-12)
+    weights = np.exp(1 - np.maximum(problem.losses(model, model[:, 0].copy()) / allowed, 1))
+    weights[: LIMIT + 1] = 0
+    return np.asarray(weights)

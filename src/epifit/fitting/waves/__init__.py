@@ -1,1 +1,0 @@
-"""The fitter of `seir-waves`, whose R moves from week to week."""

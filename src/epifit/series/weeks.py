@@ -1,0 +1,34 @@
+"""A series as weekly totals that end on its last report. Months stay as they are."""
+
+import numpy as np
+
+from epifit.arrays import Array
+from epifit.series.series import Reading, Series
+
+_LONGEST_SILENCE_DAYS = 28
+_FIRST_CASES = 5  # a day
+
+
+def until_last_report(measure: Reading, step: int) -> tuple[Array, int]:
+    """Return the counts with their gaps filled, and the number of silent dates after them."""
+    values = measure.values
+    longest = max(_LONGEST_SILENCE_DAYS // step, 2)
+    if np.isnan(values[-longest:]).all():
+        # After so long, zeros are the best guess of what will be reported.
+        values = np.where(np.isnan(values), measure.reported, values)
+    known = np.flatnonzero(~np.isnan(values))
+    if not len(known) or len(values) - known[-1] > 2 * longest:
+        return np.empty(0), 0
+    filled = np.interp(np.arange(known[0], known[-1] + 1), known, np.maximum(values[known], 0))
+    return filled, len(values) - 1 - int(known[-1])
+
+
+def sum_weeks(series: Series) -> tuple[Array, int]:
+    """Return the weekly cases, repaired and as reported, and the silent dates after them."""
+    values, silent = until_last_report(series.cases, series.step)
+    stop, size = len(series.dates) - silent, series.step.a_week
+    reported = series.cases.reported[stop - len(values) : stop]
+    both = np.stack([values, np.nan_to_num(reported) if size > 1 else np.fmax(reported, 0)])
+    if size > 1 and len(values) and values[0] <= _FIRST_CASES:  # the file opens with the outbreak
+        both = np.pad(both, [(0, 0), (-len(values) % size + size * (len(values) <= 2 * size), 0)])
+    return both[:, both.shape[1] % size :].reshape(2, -1, size).sum(axis=2), silent
