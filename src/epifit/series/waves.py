@@ -11,7 +11,8 @@ _STEADYING = 3.0  # added to a count before a ratio is taken
 _FALLS = math.log(1.8), math.log(3.5)  # that part two waves, in smooth and in noisy series
 _NOISE = 0.1, 0.45  # the median second difference of their logs
 _RISE = 0.47  # after the trough, as a share of that fall
-# A ripple is under this share of a neighbour's height, and rose by under this many clear falls.
+# A ripple is under this share of a neighbour's height, and under this many clear falls above
+# the trough between them.
 _RIPPLE_HEIGHT, _RIPPLE_RISE = 0.25, 1.5
 _CLEAR_RISE, _CLEAR_TOP = 2.0, 5.0
 _SILENT = 4  # reports without a case, after which no wave is under way
@@ -77,9 +78,9 @@ def find_starts(totals: Array, year: int) -> list[int]:
         own = level[edges[n] : edges[n + 1]]
         before = level[edges[n - 1] : edges[n]].max() if n else 0
         after = level[edges[n + 1] : edges[n + 2]].max() if n + 2 < len(edges) else 0
-        if own.max() < min(
-            _RIPPLE_HEIGHT * max(before, after), rise * own[: own.argmax() + 1].min()
-        ):
+        top = int(own.argmax())
+        saddle = own[: top + 1].min() if before > after else own[top:].min()
+        if own[top] < min(_RIPPLE_HEIGHT * max(before, after), rise * saddle):
             del edges[n if before > after else n + 1]
             n = max(n - 1, 0)
         else:
