@@ -148,7 +148,7 @@ def state_assumptions(assumed: Assumptions, models: bool) -> list[str]:
         return ["No period is assumed. R and the compartment models need `serial_interval`."]
     said = [
         f"Assumed{f' for {disease.title}' if disease.title else ''}: a serial interval of "
-        f"{serial.mean:.3g} ± {serial.sd:.3g} days, which gives R now and R at the start."
+        f"{serial.mean:.3g} ± {serial.sd:.3g} days, which gives R now and R0."
     ]
     whole = disease.incubation_days + disease.infectious_days
     if models:

@@ -30,7 +30,7 @@ COLUMNS = {
         "growth_rate doubling_days halving_days last_reported last_reported_days "
         "last_reported_date detail generation_days last_expected unit rate_per "
         "probability_over alert level cfr_naive cfr cfr_lower cfr_upper cfr_delay_days "
-        "last_expected_lower last_expected_upper",
+        "last_expected_lower last_expected_upper R0 R0_lower R0_upper R0_from R0_to R0_note",
         "alerts": "region date observed expected threshold alert nowcast",
         "seasons": "region season onset_threshold medium high very_high onset_date peak_date "
         "peak_level peak_value start_date",
@@ -94,10 +94,13 @@ _TEXT = {
     "parameter", "peak_status", "warnings", "compartment", "scenario", "variant", "location",
     "output_type", "quantity", "level", "chart", "data",
     "trend", "unit", "rt_method", "parameter_1", "parameter_2", "season", "peak_level",
-    "group", "turn", "basis", "before", "now", "note",
+    "group", "turn", "basis", "before", "now", "note", "R0_note",
 }  # fmt: skip
 _CURVES = {"fitted", "compartments", "rt"}  # most of the bytes, and known to fewer digits
-_DATES = {"date", "start", "end", "peak_lower", "peak_upper", "peak_date_lower", "peak_date_upper"}
+_DATES = {
+    "date", "start", "end", "peak_lower", "peak_upper", "peak_date_lower", "peak_date_upper",
+    "R0_from", "R0_to",
+}  # fmt: skip
 # A spreadsheet would run a cell that begins like this, so it gets an apostrophe in front.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')  # a spreadsheet may split at any of these

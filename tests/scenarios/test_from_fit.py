@@ -120,3 +120,21 @@ def test_a_vaccine_before_take_off_adds_no_case_and_no_death():
         daily = paths[paths.compartment == label].pivot(index="day", columns="variant").value
         assert (daily["scenario"] <= daily["as fitted"] + 1e-6).all()
         assert daily["scenario"].sum() < daily["as fitted"].sum() / 10
+
+
+def test_a_wave_that_a_lockdown_turned_is_not_continued_as_people_running_out():
+    def course(scale):
+        return lambda t: scale * (2.5 if t < 50 else 0.7)
+
+    _, cases, deaths = noisy_wave(r=course(1), days=101, size=200)
+    change = {"day": "first", "vaccinate": {"share": 0.25}}
+    scenario = Scenario.parse(
+        {"from_fit": {"analysis": "a"}, "days": 28, "interventions": [change]}
+    )
+    models = [FITTED[name] for name in ("sir", "seir", "seir-hill", "seir-waves")]
+    outputs = continue_region(
+        "s", scenario, models, as_counts(cases, deaths), Analysis(source="csv"), 1
+    )
+    row = to_frame("scenarios", [rows for table, rows in outputs if table == "scenarios"]).iloc[1]
+    assert "pool" not in row.basis
+    assert row.cases_averted == pytest.approx(averted(course(1), course(0.75), 129, "cases"), 0.1)

@@ -104,7 +104,7 @@ def _show_results(plan: Plan, problems: list[str]) -> None:
                 else ""
             )
             show_table(
-                ["Region", "Trend", "R now", "Best model", "R at start", "Peak", "Warnings"],
+                ["Region", "Trend", "R now", "Best model", "R0", "Peak", "Warnings"],
                 headline["rows"],
                 f"{title}: {plan.folder(name) / 'report.html'}\n{headline['verdict']}{news}",
             )

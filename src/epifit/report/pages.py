@@ -278,7 +278,7 @@ def _for_terminal(row: Any) -> list[str]:
         row.trend,
         wording.between(row.rt, row.rt_lower, row.rt_upper),
         row.model if fitted else wording.NONE,
-        wording.if_sound(row, wording.quoted_r0(row)),
+        wording.between(row.R0, row.R0_lower, row.R0_upper),
         name_peak(row)[1],
         ", ".join(dict.fromkeys(codes(row.cautions) + codes(row.warnings))),
     ]

@@ -184,12 +184,5 @@ def rates(fit: Any) -> str:
     return NONE if pd.isna(fit.beta) else f"{number(fit.beta)}, {number(fit.gamma)}"
 
 
-def quoted_r0(fit: Any) -> str:
-    """The R0 to set beside R now: that under the serial interval, where there is one."""
-    if pd.notna(fit.R0_serial):
-        return between(fit.R0_serial, fit.R0_serial_lower, fit.R0_serial_upper)
-    return between(fit.R0, fit.R0_lower, fit.R0_upper)
-
-
 def generation(days: Any) -> str:
     return "" if pd.isna(days) else f" with a generation time of {number(days)} days"

@@ -42,7 +42,7 @@ def continue_region(
     if not fits:
         summary = summaries[models[0].name]
         raise EpifitError(f"{summary['region']} cannot be fitted: {summary['detail']}.")
-    fit = min(fits, key=lambda fit: _rank(fit.model, summaries[fit.model.name]))
+    fit = min(fits, key=lambda fit: _rank(summaries[fit.model.name]))
     found = codes(warnings := summaries[fit.model.name]["warnings"])
     said = [f"the fit has warnings: {', '.join(doubts(warnings))}"] * bool(doubts(warnings))
     said += [UNTURNED] * ("not_turned" in found)
@@ -52,15 +52,10 @@ def continue_region(
     return _continue_fit(name, scenario, fit, said, _state_basis(fit, pools))
 
 
-def _rank(model: Model, summary: Rows) -> tuple[bool, bool, bool, float]:
-    """A sound fit comes first, and then one whose wave ends because its pool runs low."""
+def _rank(summary: Rows) -> tuple[bool, bool, float]:
+    """A sound fit comes first, and then the one that explains the counts best."""
     found = doubts(summary["warnings"])
-    return (
-        "no_wave" in found,
-        bool({*found} - {"few_cases"}),
-        not model.runs_out,
-        summary["qbic"],
-    )
+    return "no_wave" in found, bool({*found} - {"few_cases"}), summary["qbic"]
 
 
 def _state_basis(fit: Fit, waves: list[Rows]) -> str:

@@ -9,6 +9,7 @@ from epifit.assumptions import assume
 from epifit.errors import explain
 from epifit.observations.signals import TARGETS
 from epifit.series.estimates import growth
+from epifit.series.estimates.early_rise import estimate_r0
 from epifit.series.estimates.headline import summarise_region
 from epifit.series.estimates.rt_rows import estimate_rt
 from epifit.series.noise import weekday_factors, weekday_of
@@ -63,6 +64,8 @@ def _describe_series(
     sentences = [
         (code, f"{text[0].upper()}{text[1:]}.") for code, text in warnings + severity.warnings
     ]
+    immune = given.value if (given := analysis.parameters.get("immune_share")) else 0
+    row |= estimate_r0(prepared.likeliest, assume(analysis), immune or 0)
     yield "regions", row | severity.columns | {
         "warnings": ";".join(dict(sentences)),
         "detail": " ".join(text for _, text in sentences),

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from epifit.assumptions import Assumptions
-from epifit.fitting.warning_codes import WARNINGS, codes, doubts
+from epifit.fitting.warning_codes import WARNINGS, doubts
 from epifit.observations.periods import Period
 from epifit.report import wording as say
 from epifit.report.answer.outlook import describe_forecast, describe_peak, describe_size
@@ -72,20 +72,15 @@ def _describe_r(region: Any) -> str:
 
 
 def _describe_r0(region: Any) -> str:
+    note = region.R0_note if isinstance(region.R0_note, str) else ""
     if pd.isna(region.R0):
-        return ""
-    if doubts(region.warnings):
-        return "The data give no trustworthy R0."
-    value = f"{say.quoted_r0(region)}, by {region.model}"
-    if pd.isna(region.R0_serial):
-        value += say.generation(region.generation_days)
-    elif pd.isna(region.rt):
-        value += " and the assumed serial interval"
+        return note
+    if region.counts == "active":
+        basis = f"by {region.model}{say.generation(region.generation_days)}"
     else:
-        value += " and the same generation time"
-    if "mid_epidemic" in codes(region.warnings):
-        return f"R at the start was {value}. Cases were already under way, so that is not R0."
-    return f"R0 is {value}."
+        basis = f"from the rise of {say.day(region.R0_from)} to {say.day(region.R0_to)}"
+    value = say.between(region.R0, region.R0_lower, region.R0_upper)
+    return say.join(f"R0 is {value}, {basis}.", note)
 
 
 def _describe_trust(region: Any, scores: pd.DataFrame | None, credit: Credit) -> str:

@@ -10,6 +10,7 @@ from epifit.report.region_data import Charts
 from epifit.report.results import Results
 
 _OWN_NAMES = {"warnings": "cautions", "detail": "caution", "generation_days": "serial_days"}
+_R0 = ("R0", "R0_lower", "R0_upper")
 _PEAK = (
     "peak_status",
     "peak_date",
@@ -26,9 +27,8 @@ def tabulate_regions(results: Results, charts: Charts) -> pd.DataFrame:
     best = summary.sort_values("best", ascending=False, kind="stable").drop_duplicates("region")
     ahead = outlook.query("model == 'ensemble' and target == 'cases'")
     table = results["regions"].rename(columns=_OWN_NAMES)
-    table = table.merge(best.rename(columns={"trend": "fitted_trend"}), "left", "region").merge(
-        _choose_sizes(summary), "left", "region"
-    )
+    best = best.rename(columns={name: f"fitted_{name}" for name in ("trend", *_R0)})
+    table = table.merge(best, "left", "region").merge(_choose_sizes(summary), "left", "region")
     # A model without an end has no peak ahead either, so the one that gives the size lends its own.
     lent = (table.peak_status == "none") & table.size_peak_status.isin(["projected", "unknown"])
     table["peak_model"] = table.model.mask(lent, table.size_model)
@@ -52,13 +52,13 @@ def tabulate_regions(results: Results, charts: Charts) -> pd.DataFrame:
     table["share_at_first"] = table.region.map(delays.groupby("region").share_reported.first())
     nearly_all = delays[delays.share_reported >= 0.95].groupby("region").delay_days.first()
     table["nearly_all_days"] = table.region.map(nearly_all).astype(float)
-    table = table.set_index("region").loc[results.by_size()].reset_index()
+    table = table.set_index("region").loc[results.by_size()].copy().reset_index()
     sound = table.warnings.map(lambda warnings: not doubts(warnings)).astype(bool)
     for own, fitted in (
         ("rt", "R_last"),
         ("rt_lower", "R_last_lower"),
         ("rt_upper", "R_last_upper"),
-        ("trend", "fitted_trend"),
+        *((name, f"fitted_{name}") for name in ("trend", *_R0)),
     ):  # people currently ill have no new cases, so their R and trend are the fit's
         table[own] = table[own].mask(
             (table.counts == "active") & sound & table.R_last.notna(), table[fitted]

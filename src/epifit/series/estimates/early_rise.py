@@ -1,0 +1,136 @@
+"""The R0 to quote: the growth of the first rise, under the serial interval.
+
+It has no model of how an outbreak turns, so later counts leave it as it is. The shares below were
+set on the simulator of `python -m tests.benchmarks.r0`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from epifit.arrays import Array, Z, or_zero
+from epifit.assumptions import Assumptions
+from epifit.series.estimates.intervals import r_from_serial
+from epifit.series.series import Series
+from epifit.series.waves import fill_gaps
+from epifit.settings.periods import SerialInterval
+
+_TAKE_OFF, _SLOWING = 0.003, 0.35  # shares of the first peak, between which growth is measured
+_STALLED = 1.25  # a rise is over when two generations add less than this factor
+_MUCH = 0.2  # a share that cannot be neglected: of the peak, or of the rise's cases
+_TELLING, _FEWEST = 100, 10  # cases, for a stall to be no chance; and for any growth rate
+_NOISE, _STEPS = 0.1, 12  # the regression's dispersion, and its steps of Fisher scoring
+_SUPERSPREADING = 0.5  # the dispersion k of the number whom a case infects
+_OWN_ERROR = 0.15  # all that the method leaves out, as a share of log R0
+
+
+class Rise(NamedTuple):
+    """Positions in a series of counts."""
+
+    first: int
+    stop: int
+    top: int
+
+
+def find_rise(counts: Array, step: int, generation_days: float) -> Rise | None:
+    """Return the first clear rise. It spans two generations, unless it peaks sooner."""
+    span = min(7 if step == 1 else max(round(generation_days / step), 1), len(counts))
+    means = np.convolve(counts, np.ones(span) / span, "valid")
+    level = np.interp(np.arange(len(counts)), span // 2 + np.arange(len(means)), means)
+    reach = max(round(max(2 * generation_days, 14) / step), 3)
+    ahead = sliding_window_view(np.pad(level, (0, reach)), reach + 1)
+    rose = np.minimum(np.minimum.accumulate(level), counts[0]) < _MUCH * level
+    around = np.convolve(counts, np.ones(2 * reach + 1))[reach : reach + len(counts)]
+    stalls = rose & (ahead.max(axis=1) < _STALLED * level) & (around >= _TELLING)
+    stall = int(stalls.argmax() if stalls.any() else level.argmax())
+    if not rose[top := stall + int(ahead[stall].argmax())]:
+        return None
+    gap = max(round(generation_days / step), 1)
+    silent = np.convolve(counts, np.ones(gap))[: top + 1] == 0
+    before = np.flatnonzero(silent | (level[: top + 1] < _TAKE_OFF * level[top]))
+    first = min(int(before[-1]) + 1, top) if len(before) else int(level[: top + 1].argmin())
+    slows = first + int(np.argmax(level[first:] >= _SLOWING * level[top]))
+    top = len(counts) - 1 if level[top] == level[-1] else top  # it still rises
+    least = max(round(2 * generation_days / step), 3)
+    return Rise(first, min(max(slows, first + least), top) + 1, top)
+
+
+def fit_growth(counts: Array) -> tuple[float, float]:
+    """Return the growth from one count to the next, and its sd. The noise is negative binomial."""
+    design, mean = np.vander(np.arange(len(counts)), 2), (counts + counts.mean()) / 2
+    for _ in range(_STEPS):
+        weights = mean / (1 + _NOISE * mean)
+        inverse = np.linalg.inv(design.T @ (weights[:, None] * design) + 1e-9 * np.eye(2))
+        line = inverse @ design.T @ (weights * (np.log(mean) + np.minimum(counts / mean - 1, 3)))
+        mean = np.exp(np.clip(design @ line, -20, 40))
+    scatter = weights @ (counts / mean - 1) ** 2 / max(len(counts) - 2, 1)
+    return float(line[0]), float(np.sqrt(max(scatter, 1) * inverse[0, 0]))
+
+
+def _bound_r(counts: Array, step: int, serial: SerialInterval) -> Array:
+    """Return R and its 95% interval."""
+    growth, sd = fit_growth(counts)
+    rates = np.clip((growth + sd * np.array([-1, 0, 1])) / step, -1, 3)
+    low, value, high = np.log(r_from_serial(rates, serial))
+    chance = np.exp(value) / _SUPERSPREADING / counts.sum()
+    method = np.hypot(_OWN_ERROR, serial.mean_sd / serial.mean) * value
+    margin = min(Z * np.sqrt(((high - low) / 2) ** 2 + chance + method**2), 10)
+    return np.asarray(np.exp(value + margin * np.array([0, -1, 1])))
+
+
+def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> dict[str, Any]:
+    """Return the columns of regions.csv. `R0_note` says why there is no number, or casts doubt."""
+    if series.kind == "active" or series.step.is_coarse or not (serial := assumed.serial):
+        return {}
+    values = series.cases.values[series.window]
+    known = np.flatnonzero(~np.isnan(values))
+    if len(known) < 3 or np.nansum(values) < 2 * _FEWEST:
+        return {"R0_note": "The counts are too few to give R0."}
+    counts, opens = fill_gaps(values[: known[-1] + 1]), series.window.start + int(known[0])
+    if not (rise := find_rise(counts, series.step, serial.mean)):
+        return {"R0_note": "The counts show no clear rise from a low start, so they give no R0."}
+    own, dated = counts[rise.first : rise.stop], slice(opens + rise.first, opens + rise.stop)
+    earlier = np.nansum(series.cases.repair.values[: dated.start])
+    if earlier > max(_TELLING, _MUCH * counts[rise.first : rise.top + 1].sum()):
+        return {"R0_note": "Cases were under way before this rise, so it gives no R0."}
+    if series.imported is not None and series.imported[dated].sum() > _MUCH * own.sum():
+        return {"R0_note": "Many of the first cases were imported, so their rise gives no R0."}
+    if len(own) < 3 or own.sum() < _FEWEST:
+        return {"R0_note": "The first rise is too short or too small to give R0."}
+    r0, lower, upper = _bound_r(own, series.step, serial)
+    if r0 <= 1:
+        return {"R0_note": "The first cases did not grow, so they give no R0."}
+    if r0 > assumed.disease.highest_r:
+        return {
+            "R0_note": "The first cases grew too fast for transmission, so they give no R0. Look "
+            "for a common source or a start of testing, and check `disease`."
+        }
+    row = dict(
+        zip(
+            ("R0", "R0_lower", "R0_upper"),
+            np.array([r0, lower, upper]) / (1 - immune_share),
+            strict=True,
+        )
+    )
+    row |= {
+        "R0_from": series.dates[dated.start] - (series.step - 1),
+        "R0_to": series.dates[dated.stop - 1],
+    }
+    if _deaths_grew_slower(series, assumed, own, dated):
+        row["R0_note"] = (
+            "Deaths grew more slowly than cases. Testing may have risen, which would make R0 "
+            "too high."
+        )
+    return row
+
+
+def _deaths_grew_slower(series: Series, assumed: Assumptions, cases: Array, dated: slice) -> bool:
+    if not assumed.death_delay:
+        return False
+    lag = round(assumed.death_delay.mean / series.step)
+    deaths = or_zero(series.deaths.values[dated.start + lag : dated.stop + lag]).clip(0)
+    if len(deaths) < len(cases) or deaths.sum() < _FEWEST:
+        return False
+    (fast, fast_sd), (slow, slow_sd) = fit_growth(cases), fit_growth(deaths)
+    return bool(fast - slow > max(Z * np.hypot(fast_sd, slow_sd), _MUCH * fast))

@@ -1,0 +1,98 @@
+"""The R0 of regions.csv."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import epifit
+from tests.benchmarks import r0
+from tests.project import CASES
+from tests.project import epifit as command
+from tests.simulated import START, as_frame, observe, outbreak
+
+
+def rise(growth, days=60):
+    return np.exp(growth * np.arange(days))
+
+
+@pytest.mark.parametrize("step", [1, 7])
+def test_steady_growth_gives_the_closed_form(step):
+    row = r0.quote(as_frame(rise(0.12, 84).reshape(-1, step).sum(axis=1), step=step), repair=False)
+    # The serial interval is a day plus a gamma with mean 3.8 and sd 2.3.
+    assert (
+        pytest.approx(np.exp(0.12) * (1 + 0.12 * 2.3**2 / 3.8) ** (3.8 / 2.3) ** 2, 0.01) == row.R0
+    )
+    assert row.R0_lower < row.R0 < row.R0_upper and row.R0_from < row.R0_to <= row.end
+
+
+def test_immunity_at_the_start_raises_it():
+    plain, immune = (
+        r0.quote(as_frame(rise(0.12)), parameters={"immune_share": s}) for s in (0, 0.5)
+    )
+    assert pytest.approx(2 * plain.R0) == immune.R0
+
+
+def test_a_higher_wave_later_leaves_it_as_it_is():
+    first, second = outbreak("seir", 2.5, 20_000, 300), outbreak("seir", 1.8, 900_000, 300, 0.01)
+    cases = observe(first.cases + second.cases, np.random.default_rng(3), 50)
+    early, late = (r0.quote(as_frame(cases[:days])) for days in (80, 300))
+    assert (late.R0, late.R0_to) == (pytest.approx(early.R0), early.R0_to)
+
+
+@pytest.mark.parametrize(
+    ("cases", "keys", "reason"),
+    [
+        (np.full(60, 50.0), {}, "no clear rise"),
+        (500 * rise(-0.05), {}, "no clear rise"),
+        (np.append(900 * rise(-0.1), rise(0.1)), {"start": str(START + 55)}, "under way"),
+        (np.round(rise(1.2, 9)), {}, "too fast"),
+        (np.array([1.0, 0, 2, 1, 0, 3, 1]), {}, "too few"),
+    ],
+)
+def test_a_reason_stands_in_place_of_a_number(cases, keys, reason):
+    row = r0.quote(as_frame(cases), repair=False, **keys)
+    assert np.isnan(row.R0) and reason in row.R0_note
+
+
+def test_imported_cases_are_no_transmission():
+    assert "imported" in r0.quote(epifit.read(CASES / "imported-cases.csv")).R0_note
+
+
+@pytest.mark.parametrize(("growth", "warned"), [(0.15, False), (0.08, True)])
+def test_deaths_that_grow_more_slowly_point_to_testing(growth, warned):
+    cases = np.minimum(rise(0.15, 90), rise(0.15, 90)[60])
+    row = r0.quote(as_frame(np.round(cases), np.round(rise(growth, 90) / 10)))
+    assert ("Testing may have risen" in str(row.R0_note)) == warned
+
+
+def test_the_headline_quotes_it_whatever_the_models(tmp_path):
+    frame = as_frame(observe(outbreak("seir", 2.5, 20_000, 120).cases, np.random.default_rng(1)))
+    frame.to_csv(tmp_path / "cases.csv", index=False)
+    for model in ("sir", "seir-waves"):
+        said = " ".join(command(tmp_path, "fit", "cases.csv", "--model", model).split())
+        assert f"R0 is {r0.quote(frame).R0:.2f} (" in said and "from the rise of" in said
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6), st.sampled_from([1, 7]))
+def test_any_counts_give_an_ordered_interval_or_a_reason(seed, step):
+    rng = np.random.default_rng(seed)
+    walk = np.cumsum(rng.normal(0.1, rng.choice([0.05, 0.8]), rng.integers(2, 120)))
+    cases = rng.poisson(np.exp(walk - walk.max()) * 10 ** rng.uniform(0, 5)) + 0.0
+    cases[0] += 1
+    row = r0.quote(as_frame(cases, population=None, step=step))
+    assert row.R0_lower < row.R0 < row.R0_upper < np.inf if pd.notna(row.R0) else row.R0_note
+
+
+def test_outbreaks_that_follow_no_model_of_ours():
+    scores = r0.score(r0.simulated(80))
+    assert scores["median error"] <= 0.1 and scores["overlap"] >= 0.88 * 80
+    assert scores["steady after the peak"] >= 0.9 * 80
+
+
+@pytest.mark.real
+def test_published_outbreaks():
+    scores = r0.score(r0.published())
+    assert scores["off twofold"] <= 1 and scores["overlap"] >= 16 and scores["median span"] <= 2.4
