@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from epifit.tables import read_table
+from epifit.tables import COLUMNS, read_table
 
 
 class Results:
@@ -17,7 +17,10 @@ class Results:
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         if table not in self._tables:
-            self._tables[table] = read_table(self.folder / f"{table}.csv", self._regions)
+            found = read_table(self.folder / f"{table}.csv", self._regions)
+            # An earlier release's table lacks the columns that were added since.
+            added = [name for name in COLUMNS.get(table, ()) if name not in found]
+            self._tables[table] = found.reindex(columns=[*found, *added]) if added else found
         return self._tables[table]
 
     def of(self, table: str, region: str) -> pd.DataFrame:
