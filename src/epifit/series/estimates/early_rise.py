@@ -17,6 +17,7 @@ from epifit.series.waves import fill_gaps
 from epifit.settings.periods import SerialInterval
 
 _TAKE_OFF, _SLOWING = 0.003, 0.35  # shares of the first peak, between which growth is measured
+_CLEAR = 2.0  # times the lowest level, above which a steady background no longer hides growth
 _STALLED = 1.25  # a rise is over when two generations add less than this factor
 _MUCH = 0.2  # a share that cannot be neglected: of the peak, or of the rise's cases
 _TELLING, _FEWEST = 100, 10  # cases, for a stall to be no chance; and for any growth rate
@@ -48,8 +49,10 @@ def find_rise(counts: Array, step: int, generation_days: float) -> Rise | None:
         return None
     gap = max(round(generation_days / step), 1)
     silent = np.convolve(counts, np.ones(gap))[: top + 1] == 0
-    before = np.flatnonzero(silent | (level[: top + 1] < _TAKE_OFF * level[top]))
-    first = min(int(before[-1]) + 1, top) if len(before) else int(level[: top + 1].argmin())
+    steady = (up := level[: top + 1]) <= _CLEAR * up.min()
+    background = steady & (steady.sum() > 2 * reach)  # or else these are the rise's first days
+    before = np.flatnonzero(silent | background | (up < _TAKE_OFF * level[top]))
+    first = min(int(before[-1]) + 1, top) if len(before) else int(up.argmin())
     slows = first + int(np.argmax(level[first:] >= _SLOWING * level[top]))
     top = len(counts) - 1 if level[top] == level[-1] else top  # it still rises
     least = max(round(2 * generation_days / step), 3)
@@ -93,7 +96,7 @@ def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> di
     own, dated = counts[rise.first : rise.stop], slice(opens + rise.first, opens + rise.stop)
     earlier = np.nansum(series.cases.repair.values[: dated.start])
     if earlier > max(_TELLING, _MUCH * counts[rise.first : rise.top + 1].sum()):
-        return {"R0_note": "Cases were under way before this rise, so it gives no R0."}
+        return {"R0_note": "Cases were under way before the first rise, so it gives no R0."}
     if series.imported is not None and series.imported[dated].sum() > _MUCH * own.sum():
         return {"R0_note": "Many of the first cases were imported, so their rise gives no R0."}
     if len(own) < 3 or own.sum() < _FEWEST:
