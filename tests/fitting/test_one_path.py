@@ -104,3 +104,10 @@ def test_new_yorks_spring_is_one_hump():
     curve = tables["fitted"].query("target == 'cases'").set_index("date").value
     assert len(tables["wave_fits"]) == 1 and "2020-04-01" < f"{curve.idxmax():%F}" < "2020-04-20"
     assert np.count_nonzero(np.diff(np.sign(curve.diff().dropna()))) == 1
+
+
+def test_hill_decay_promises_no_more_than_an_unturned_wave_has_shown():
+    cases = np.random.default_rng(0).poisson(0.5 * np.exp(0.06 * np.arange(60)))
+    row = epifit.fit(as_frame(cases, population=1e6), models="seir-hill").iloc[0]
+    assert "not_turned" in row.warnings and row.peak_lower <= START + 60
+    assert row.final_cases_lower == pytest.approx(cases.sum(), rel=0.1)

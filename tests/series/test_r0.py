@@ -85,6 +85,8 @@ def test_any_counts_give_an_ordered_interval_or_a_reason(seed, step):
     cases[0] += 1
     row = r0.quote(as_frame(cases, population=None, step=step))
     assert row.R0_lower < row.R0 < row.R0_upper < np.inf if pd.notna(row.R0) else row.R0_note
+    assert not row.R0_upper > 100 * row.R0_lower
+    assert not row.R0_upper > 10 * row.R0_lower or "only the range" in row.R0_note
 
 
 def test_outbreaks_that_follow_no_model_of_ours():

@@ -122,22 +122,27 @@ def test_every_version_that_was_accepted_can_still_be_read(events):
             assert all(own in kept for own in accepted)
 
 
+def keep_versions(folder, release, names, keys):
+    """Let a release, or today's code, read each number of weeks under its file name."""
+    for weeks in names:
+        version(weeks).to_csv(f"{weeks}.csv", index=False)
+    script = (
+        "import shutil, pathlib, epifit.sources.cache as c, epifit.sources.dataset as d\n"
+        f"for n, name in {names}.items():\n"
+        "    shutil.copy(f'{n}.csv', name)\n"
+        f"    analysis = d.Analysis(source='csv', file=name, **{keys})\n"
+        "    c.load_counts(d.locate_dataset(analysis, pathlib.Path('data')))\n"
+    )
+    environment = os.environ | ({"PYTHONPATH": released(release, folder)} if release else {})
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+
+
 @pytest.mark.parametrize("keys", [{}, {"counts": "new", "columns": {"date": "date"}}])
 def test_a_store_of_the_first_format_opens_whole_and_stays(tmp_path, monkeypatch, keys):
     monkeypatch.chdir(tmp_path)
     before = {"columns": {"region": "region"}} if keys else {}
     keys = keys and keys | {"columns": keys["columns"] | before["columns"]}
-    for weeks in range(20, 30):
-        version(weeks).to_csv(f"{weeks}.csv", index=False)
-    script = (
-        "import shutil, pathlib, epifit.sources.cache as c, epifit.sources.dataset as d\n"
-        "for n in range(20, 30):\n"
-        "    shutil.copy(f'{n}.csv', 'own.csv')\n"
-        f"    analysis = d.Analysis(source='csv', file='own.csv', **{before})\n"
-        "    c.load_counts(d.locate_dataset(analysis, pathlib.Path('data')))\n"
-    )
-    environment = os.environ | {"PYTHONPATH": released("00fb6bd", tmp_path)}
-    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+    keep_versions(tmp_path, "00fb6bd", dict.fromkeys(range(20, 30), "own.csv"), before)
     (old,) = (tmp_path / "data/versions").glob("*.npz")
     content = old.read_bytes()
     for weeks in (30, 31):
@@ -153,17 +158,8 @@ def test_a_store_of_the_first_format_opens_whole_and_stays(tmp_path, monkeypatch
 @pytest.mark.parametrize("release", [None, "a44f290"])
 def test_two_folders_that_both_number_from_1_join_in_order(tmp_path, monkeypatch, release):
     monkeypatch.chdir(tmp_path)
-    for weeks in range(20, 32):
-        version(weeks).to_csv(f"{weeks}.csv", index=False)
-    script = (
-        "import shutil, pathlib, epifit.sources.cache as c, epifit.sources.dataset as d\n"
-        "for n in range(20, 32):\n"
-        "    name = shutil.copy(f'{n}.csv', 'old.csv' if n < 30 else 'own.csv')\n"
-        "    analysis = d.Analysis(source='csv', file=name)\n"
-        "    c.load_counts(d.locate_dataset(analysis, pathlib.Path('data')))\n"
-    )
-    environment = os.environ | ({"PYTHONPATH": released(release, tmp_path)} if release else {})
-    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+    names = {weeks: "old.csv" if weeks < 30 else "own.csv" for weeks in range(20, 32)}
+    keep_versions(tmp_path, release, names, {})
     assert count(refresh(tmp_path, version(31))) == 2
     new, old = sorted((tmp_path / "data/versions").iterdir(), key=lambda p: len([*p.iterdir()]))
     shutil.copytree(old, new, dirs_exist_ok=True)

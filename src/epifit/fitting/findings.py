@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from epifit.arrays import Array
 from epifit.fitting.draws import LIMIT, Draws, Quantity, mix, summarise
 from epifit.fitting.fit import Fit
+from epifit.fitting.parameters import SIZES
 from epifit.fitting.wave_fit import WaveFit
 
 _FILLED = 3  # a pool's floor within this factor of the population leaves little room for doubt
@@ -139,6 +140,11 @@ def _summarise_wave(fit: Fit, part: WaveFit, draws: Draws, is_last: bool) -> Wav
     if unturned:
         # Real waves often rise again, so only the population bounds them from above.
         floors = draws.summarise((0.05, 0.95))
+        if not any(map(method.fits, SIZES)):  # transmission may fall on any day
+            so_far = floors["cases_so_far"].lower
+            seen = {"peak_day": wave.peak_day, "wave_cases": so_far, "final_cases": so_far}
+            seen |= {"peak_new_cases": wave.height} if series.kind != "active" else {}
+            floors = {n: Quantity(lower=min(seen.get(n, 0), q.lower)) for n, q in floors.items()}
         for name in found.keys() & set(_OPEN):
             limit = draws.quantities[name][LIMIT] if series.people and pool.value > 0 else np.nan
             found[name] = Quantity(np.nan, floors[name].lower, np.maximum(limit, found[name].upper))

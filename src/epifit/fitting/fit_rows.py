@@ -8,7 +8,7 @@ import numpy as np
 from epifit.arrays import random_stream
 from epifit.errors import EpifitError, explain
 from epifit.fitting.comparison import WeeklyCases, holdout_error, smoothed_error
-from epifit.fitting.diagnostics import POOR_SHARE, denies_growth, find_warnings, name_cure
+from epifit.fitting.diagnostics import denies_growth, find_warnings, name_cure
 from epifit.fitting.findings import collect
 from epifit.fitting.fit import Fit, Outbreak, fit
 from epifit.fitting.own_unit import in_own_unit
@@ -114,8 +114,12 @@ def _judge(
 
 
 def _advise(results: list[Result]) -> None:
-    """Only a model that was fitted here, and follows the counts, is named as a cure."""
-    sound = [(own.fit.model.name, own.misfit) for own in results if own.misfit <= POOR_SHARE]
+    """Only a model that was fitted here, and follows the counts plausibly, is named as a cure."""
+    sound = [
+        (own.fit.model.name, own.misfit)
+        for own in results
+        if not {"poor_fit", "implausible"} & own.warnings.keys()
+    ]
     closer = min(sound, key=lambda pair: pair[1], default=None)
     for result in results:
         if "poor_fit" in result.warnings:

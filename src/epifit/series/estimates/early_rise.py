@@ -23,7 +23,9 @@ _MUCH = 0.2  # a share that cannot be neglected: of the peak, or of the rise's c
 _TELLING, _FEWEST = 100, 10  # cases, for a stall to be no chance; and for any growth rate
 _NOISE, _STEPS = 0.1, 12  # the regression's dispersion, and its steps of Fisher scoring
 _SUPERSPREADING = 0.5  # the dispersion k of the number whom a case infects
+_VAGUE = 10  # an interval of this span gets a caution, and one of its square says nothing
 _OWN_ERROR = 0.15  # all that the method leaves out, as a share of log R0
+_TOO_SMALL = "The first rise is too short or too small to give R0."
 
 
 class Rise(NamedTuple):
@@ -100,8 +102,10 @@ def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> di
     if series.imported is not None and series.imported[dated].sum() > _MUCH * own.sum():
         return {"R0_note": "Many of the first cases were imported, so their rise gives no R0."}
     if len(own) < 3 or own.sum() < _FEWEST:
-        return {"R0_note": "The first rise is too short or too small to give R0."}
+        return {"R0_note": _TOO_SMALL}
     r0, lower, upper = _bound_r(own, series.step, serial)
+    if upper > _VAGUE**2 * lower:
+        return {"R0_note": _TOO_SMALL}
     if r0 <= 1:
         return {"R0_note": "The first cases did not grow, so they give no R0."}
     if r0 > assumed.disease.highest_r:
@@ -120,7 +124,9 @@ def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> di
         "R0_from": series.dates[dated.start] - (series.step - 1),
         "R0_to": series.dates[dated.stop - 1],
     }
-    if _deaths_grew_slower(series, assumed, own, dated):
+    if upper > _VAGUE * lower:
+        row["R0_note"] = "The rise has too few cases to fix R0, so quote only the range."
+    elif _deaths_grew_slower(series, assumed, own, dated):
         row["R0_note"] = (
             "Deaths grew more slowly than cases. Testing may have risen, which would make R0 "
             "too high."
