@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from scipy.integrate import solve_ivp
 
 DATES = pd.date_range("2021-01-03", periods=154)
@@ -119,6 +120,7 @@ def main(folder):
     write_line_list(folder / "line-list.csv")
     write_winters(folder / "winters.csv")
     write_contacts(folder / "contacts.csv")
+    write_investigation(folder / "investigation.csv")
 
 
 def write_line_list(path):
@@ -144,6 +146,20 @@ def write_winters(path):
     cases = rng.negative_binomial(150, 150 / (150 + mean))
     deaths = rng.poisson(0.01 * np.convolve(cases, [0.1, 0.3, 0.3, 0.2, 0.1])[: len(cases)])
     table = {"week_ending": weeks, "region": "Winterbourne", "cases": cases, "deaths": deaths}
+    pd.DataFrame(table).to_csv(path, index=False)
+
+
+def write_investigation(path):
+    """Ebola by date of onset. R is 2 until isolation begins on day 70, and then 0.4."""
+    rng, days = np.random.default_rng(4), pd.date_range("2023-02-01", periods=140)
+    serial = np.diff(stats.gamma.cdf(np.arange(61) + 0.5, 2.19, scale=6.49))
+    infections = np.append([3, 2, 1], np.zeros(len(days) - 3, int))
+    for day in range(3, len(days)):
+        force = infections[:day][::-1][:60] @ serial[: min(day, 60)]
+        infections[day] = rng.poisson((2.0 if day < 70 else 0.4) * force)
+    onsets = np.arange(len(days)).repeat(infections) + rng.gamma(4, 2.5, infections.sum()).round()
+    cases = np.bincount(onsets.astype(int), minlength=len(days))[: len(days)]
+    table = {"onset_date": days, "region": "Lowenga", "new_cases": cases}
     pd.DataFrame(table).to_csv(path, index=False)
 
 

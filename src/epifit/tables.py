@@ -30,7 +30,8 @@ COLUMNS = {
         "growth_rate doubling_days halving_days last_reported last_reported_days "
         "last_reported_date detail generation_days last_expected unit rate_per "
         "probability_over alert level cfr_naive cfr cfr_lower cfr_upper cfr_delay_days "
-        "last_expected_lower last_expected_upper R0 R0_lower R0_upper R0_from R0_to R0_note",
+        "last_expected_lower last_expected_upper R0 R0_lower R0_upper R0_from R0_to R0_note "
+        "positivity positivity_trend positivity_growth_rate positivity_rt",
         "alerts": "region date observed expected threshold alert nowcast",
         "seasons": "region season onset_threshold medium high very_high onset_date peak_date "
         "peak_level peak_value start_date",
@@ -59,6 +60,11 @@ COLUMNS = {
         "compartments": "region model date compartment people",
         "waves": "region wave start_date peak_date peak_new_cases highest_R",
         "sensitivity": "region model incubation_days infectious_days R0",
+        "effects": "region date name R_before R_before_lower R_before_upper R_after R_after_lower "
+        "R_after_upper reduction reduction_lower reduction_upper cases_averted cases_averted_lower "
+        "cases_averted_upper warnings detail first_date last_date averted_by_date best_date "
+        "delay_days",
+        "effect_curves": "region intervention_date date quantity value lower upper",
         "forecast": _FORECAST,
         "backtest": _FORECAST,
         "outlook": "region model target origin_date last_week median lower upper "
@@ -94,7 +100,8 @@ _TEXT = {
     "parameter", "peak_status", "warnings", "compartment", "scenario", "variant", "location",
     "output_type", "quantity", "level", "chart", "data",
     "trend", "unit", "rt_method", "parameter_1", "parameter_2", "season", "peak_level",
-    "group", "turn", "basis", "before", "now", "note", "R0_note",
+    "group", "turn", "basis", "before", "now", "note", "R0_note", "name",
+    "positivity_trend",
 }  # fmt: skip
 _CURVES = {"fitted", "compartments", "rt"}  # most of the bytes, and known to fewer digits
 _DATES = {

@@ -33,10 +33,13 @@ def published(estimate=quote):
         serial = {"mean": own.serial_mean, "sd": own.serial_sd}
         keys = {"disease": own.disease, "serial_interval": serial}
         row = estimate(frame, **keys)
+        if estimate is quote:
+            rt = epifit.estimate_rt(frame, **keys).query("method == 'renewal'").set_index("date").rt
+            row["chart"] = np.exp(np.log(rt[row.R0_from : row.R0_to]).mean())
         rows.append(
             {"outbreak": own.outbreak, "truth": own.R0, "low": own.lower, "high": own.upper}
             | {name: row[name] for name in ("R0", "R0_lower", "R0_upper")}
-            | {"at_peak": estimate(until_peak(frame), **keys).R0}
+            | {"at_peak": estimate(until_peak(frame), **keys).R0, "chart": row.get("chart")}
         )
     return pd.DataFrame(rows)
 
@@ -102,6 +105,9 @@ def score(table):
         "median error": abs(ratio - 1).fillna(np.inf).median(),
         "overlap": ((table.R0_lower <= table.high) & (table.R0_upper >= table.low)).sum(),
         "median span": (table.R0_upper / table.R0_lower).median(),
+        "holds the Rt chart's mean": table.get("chart", ratio * np.nan)
+        .between(table.R0_lower, table.R0_upper)
+        .sum(),
         "steady after the peak": (abs(table.R0 / table.at_peak - 1) < 0.1).sum(),
     }
 

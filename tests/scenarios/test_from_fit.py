@@ -138,3 +138,31 @@ def test_a_wave_that_a_lockdown_turned_is_not_continued_as_people_running_out():
     row = to_frame("scenarios", [rows for table, rows in outputs if table == "scenarios"]).iloc[1]
     assert "pool" not in row.basis
     assert row.cases_averted == pytest.approx(averted(course(1), course(0.75), 129, "cases"), 0.1)
+
+
+def test_where_counts_cannot_tell_why_a_wave_turned_the_range_holds_both_reasons():
+    def lockdown(scale):
+        return lambda t: scale * (0.55 + 1.45 / (1 + (t / 45) ** 5))
+
+    cases = observe(outbreak("seir", lockdown(1)).cases[:70], np.random.default_rng(1), 10)
+    change = {"day": "first", "vaccinate": {"share": 0.2}}
+    scenario = Scenario.parse(
+        {"from_fit": {"analysis": "a"}, "days": 28, "interventions": [change]}
+    )
+
+    def what_if(*names):
+        models, counts = [FITTED[name] for name in names], as_counts(cases)
+        outputs = continue_region("s", scenario, models, counts, Analysis(source="csv"), 1)
+        return to_frame("scenarios", [own for table, own in outputs if table == "scenarios"]).iloc[
+            1
+        ]
+
+    both, pool, fell = what_if("seir", "seir-hill"), what_if("seir"), what_if("seir-hill")
+    assert "cannot tell whether" in both.basis and pool.cases_averted < fell.cases_averted
+    assert both.cases_averted_lower <= pool.cases_averted_lower
+    assert both.cases_averted_upper >= fell.cases_averted_upper
+    assert (
+        both.cases_averted_upper
+        > averted(lockdown(1), lockdown(0.8), 98, "cases")
+        > both.cases_averted_lower
+    )

@@ -106,7 +106,7 @@ rule summarise_fits:
     output:
         tables=tables(
             "summary", "parameters", "fitted", "compartments", "waves", "wave_fits",
-            "sensitivity"
+            "sensitivity", "effects", "effect_curves"
         ),
         notes=notes("fit"),
         charts=charts("fit"),

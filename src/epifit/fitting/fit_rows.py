@@ -9,6 +9,7 @@ from epifit.arrays import random_stream
 from epifit.errors import EpifitError, explain
 from epifit.fitting.comparison import WeeklyCases, holdout_error, smoothed_error
 from epifit.fitting.diagnostics import denies_growth, find_warnings, name_cure
+from epifit.fitting.effect_rows import describe_effects
 from epifit.fitting.findings import collect
 from epifit.fitting.fit import Fit, Outbreak, fit
 from epifit.fitting.own_unit import in_own_unit
@@ -23,7 +24,8 @@ from epifit.task import Task
 
 
 def describe_fits(task: Task, row: int) -> list[Output]:
-    return fit_region(task.known, row, task.models, task.analysis, task.seed)[1]
+    fits = fit_region(task.known, row, task.models, task.analysis, task.seed)[1]
+    return [*fits, *describe_effects(task.known, row, task.analysis, task.seed)]
 
 
 def fit_region(

@@ -24,5 +24,9 @@ SIGNALS = {
     "visits": Signal("emergency_visits", weekly_per_person=0.004),
     # Those of the cases that were infected elsewhere.
     "imported": Signal("imported_cases"),
+    "tests": Signal("new_tests"),
+    "admissions": Signal("new_admissions"),
 }
+# Beside the cases, these show whether testing changed.
+CHECKS = ("tests", "admissions")
 TARGETS = tuple(name for name, signal in SIGNALS.items() if signal.is_target)

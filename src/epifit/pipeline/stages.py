@@ -59,7 +59,9 @@ SCENARIO_TABLES = {
     "trajectory": "trajectory.csv",
     "groups": "groups.csv",
 }
-_REGION_PLOTS = "counts growth fit compartments rt forecast nowcast peak alerts seasons issued"
+_REGION_PLOTS = (
+    "counts growth fit compartments rt forecast nowcast peak alerts seasons issued effects"
+)
 PLOT_NAMES = (
     *(f"*.{kind}" for kind in _REGION_PLOTS.split()),
     "scores-by-horizon",
@@ -77,7 +79,7 @@ def find_function(name: str) -> Any:
 
 _WINDOW = (
     *assumptions.KEYS, "start", "end", "last_weeks", "repair", "missing_days", "backlogs",
-    "incomplete_days", "versions",
+    "incomplete_days", "versions", "reporting_changes", "holidays",
 )  # fmt: skip
 _FITTING = (*_WINDOW, "fit_to", "loss")
 _FORECASTING = (*_FITTING, "forecast_weeks", "shards")
@@ -126,9 +128,19 @@ DETECT = {
 FIT = TableStage(
     name="fit",
     function="fitting.fit_rows:describe_fits",
-    keys=(*_FORECASTING, "holdout_days"),
+    keys=(*_FORECASTING, "holdout_days", "interventions", "reporting_delay"),
     seconds=lambda a: _FIT_SECONDS * len(a.models) * (2 if a.holdout_days else 1),
-    tables=("summary", "parameters", "fitted", "compartments", "waves", "wave_fits", "sensitivity"),
+    tables=(
+        "summary",
+        "parameters",
+        "fitted",
+        "compartments",
+        "waves",
+        "wave_fits",
+        "sensitivity",
+        "effects",
+        "effect_curves",
+    ),
     fits=True,
 )
 FORECAST = TableStage(

@@ -34,7 +34,12 @@ _MOST_EMBEDDED, _MOST_MINIATURES, _MOST_NOTES = 60, 60, 200
 _FEWEST_FOR_OVERVIEW, _TERMINAL_ROWS = 4, 5
 _PROBLEMS = {"skipped": "Left out", "not_fitted": "Not fitted"}
 # The page draws its other charts itself.
-_CAPTIONS = {"fit": "Fitted models", "growth": "Growth ratios", "compartments": "Compartments"}
+_CAPTIONS = {
+    "effects": "Before and after each measure",
+    "fit": "Fitted models",
+    "growth": "Growth ratios",
+    "compartments": "Compartments",
+}
 _NO_REPAIRS = ["no_wave"]
 
 

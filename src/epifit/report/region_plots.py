@@ -15,6 +15,7 @@ from epifit.observations.panel import Panel
 from epifit.report import style
 from epifit.report.chart_data import spread_batches
 from epifit.report.credit import Credit
+from epifit.report.effect_plots import draw_effects
 from epifit.report.outlook_plots import draw_forecast, draw_issued, draw_nowcast, draw_peak
 from epifit.report.region_view import RegionView
 from epifit.report.results import Results
@@ -209,7 +210,10 @@ def _draw_rt(region: RegionView) -> Figure | None:
             late = renewal.rt.where(thin | thin.shift(-1, fill_value=False))
             axes.plot(renewal.date, late, "--", color=INK, linewidth=1, label="on little data")
         axes.plot(cori.date, cori.rt, ":", color=GREY, linewidth=1.2, label="cori")
-    shown = [renewal.rt, renewal.upper]
+    shown, own = [renewal.rt, renewal.upper], region.rows("regions").iloc[0]
+    if pd.notna(own.R0_from):
+        axes.hlines(own.R0, own.R0_from, own.R0_to, color=ORANGE, lw=3, label=f"R0, {own.R0:.2f}")
+        shown.append(pd.Series([own.R0]))
     for number, model in enumerate(region.rows("fitted").model.unique()):
         curve, look = curves[curves.model == model], style.line_style(number)
         if len(curve) and model in ("seir-waves", region.best.model):
@@ -235,4 +239,5 @@ _PLOTS = {
     "alerts": draw_alerts,
     "seasons": draw_seasons,
     "issued": draw_issued,
+    "effects": draw_effects,
 }

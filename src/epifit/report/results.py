@@ -8,6 +8,8 @@ import pandas as pd
 
 from epifit.tables import COLUMNS, read_table
 
+_ADDED_IN_FORMAT_3 = ("effects",)
+
 
 class Results:
     def __init__(self, folder: Path, regions: Sequence[str] | None = None) -> None:
@@ -17,7 +19,9 @@ class Results:
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         if table not in self._tables:
-            found = read_table(self.folder / f"{table}.csv", self._regions)
+            path = self.folder / f"{table}.csv"
+            absent = table in _ADDED_IN_FORMAT_3 and not path.exists()
+            found = pd.DataFrame() if absent else read_table(path, self._regions)
             # An earlier release's table lacks the columns that were added since.
             added = [name for name in COLUMNS.get(table, ()) if name not in found]
             self._tables[table] = found.reindex(columns=[*found, *added]) if added else found

@@ -1,6 +1,7 @@
 """Run a fitted region again with other transmission. Day 0 is the last day of its data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from epifit.settings.scenario import Scenario
 from epifit.tables import AS_FITTED, UNTURNED, Output, Rows
 
 _SHOWN_BEFORE = 28  # days before the first change
+_DECISIVE = 10  # a difference in BIC that Kass and Raftery (1995) call very strong
 
 
 def continue_region(
@@ -42,14 +44,49 @@ def continue_region(
     if not fits:
         summary = summaries[models[0].name]
         raise EpifitError(f"{summary['region']} cannot be fitted: {summary['detail']}.")
-    fit = min(fits, key=lambda fit: _rank(summaries[fit.model.name]))
+    fit, *others = sorted(fits, key=lambda fit: _rank(summaries[fit.model.name]))
     found = codes(warnings := summaries[fit.model.name]["warnings"])
     said = [f"the fit has warnings: {', '.join(doubts(warnings))}"] * bool(doubts(warnings))
     said += [UNTURNED] * ("not_turned" in found)
     pools = [
         rows for table, rows in outputs if table == "wave_fits" and rows["model"] == fit.model.name
     ]
-    return _continue_fit(name, scenario, fit, said, _state_basis(fit, pools))
+    basis = _state_basis(fit, pools)
+    if rival := _find_rival(fit, others, summaries):
+        with suppress(EpifitError):  # not every model can take every intervention
+            theirs = [*_continue_fit(name, scenario, rival, [], "")]
+            basis += (
+                f" The counts cannot tell whether people ran out or transmission fell, so the "
+                f"ranges also hold the {rival.model.name} fit."
+            )
+            return _hold_both(_continue_fit(name, scenario, fit, said, basis), theirs)
+    return _continue_fit(name, scenario, fit, said, basis)
+
+
+def _find_rival(fit: Fit, others: list[Fit], summaries: Mapping[str, Rows]) -> Fit | None:
+    """Return the best fit that turns the wave in the other way, if it does about as well."""
+    *faults, qbic = _rank(summaries[fit.model.name])
+    for other in others:
+        *own_faults, own_qbic = _rank(summaries[other.model.name])
+        if other.method.fits("pool") != fit.method.fits("pool"):
+            return other if own_faults == faults and own_qbic < qbic + _DECISIVE else None
+    return None
+
+
+def _hold_both(ours: Iterable[Output], theirs: Iterable[Output]) -> Iterator[Output]:
+    """Widen each range of ours to hold the same range of theirs."""
+
+    def name(table: str, rows: Rows) -> tuple[str, str, str | None]:
+        return table, rows["variant"], rows.get("compartment")
+
+    rival = {name(*output): output[1] for output in theirs}
+    for table, rows in ours:
+        other, widened = rival.get(name(table, rows), {}), dict(rows)
+        for column in rows.keys() & other.keys():
+            if column.endswith(("lower", "upper")):
+                outer = np.fmin if column.endswith("lower") else np.fmax
+                widened[column] = outer(rows[column], other[column])
+        yield table, widened
 
 
 def _rank(summary: Rows) -> tuple[bool, bool, float]:

@@ -23,11 +23,15 @@ _SPIKE_TIMES, _SPIKE_SDS = 2, 5  # of its neighbours, and of their Poisson noise
 _SPIKE_BASE = 5  # cases a week; from none, one high week may be a whole outbreak
 _SUDDEN_FALL = 0.25  # the chance that such a week is incomplete
 _LONE_SPIKE = 0.97  # the chance that it says nothing of the trend
+_THIN_HOLIDAY = 0.6  # the chance that a shortfall at the turn of the year is one of reports
+_WILD_TIMES, _WILD_SDS, _EARLIER_REPORTS = 2.5, 4, 14
+_STEADYING = 4  # added before the log, so that small counts do not swing it
+_WILD = 0.7  # the chance that such a report says nothing of the trend
 
 
 @dataclass(frozen=True)
 class Doubt:
-    kind: str  # maybe_incomplete or maybe_backlog
+    kind: str  # maybe_incomplete, maybe_backlog or maybe_holiday
     first: int  # the position of the first date in doubt
     stop: int
     chance: float  # that those reports mislead
@@ -129,3 +133,41 @@ def find_spike(values: Array, step: int) -> Doubt | None:
     alone = usual >= _SPIKE_BASE and beside <= 1.5 * usual + 2 * np.sqrt(usual)
     chance = _LONE_SPIKE if alone else np.nan
     return Doubt("maybe_backlog", stop - week, stop, chance, spike, (before + after) / 2)
+
+
+def find_thin_holiday(values: Array, holidays: Array, step: int) -> Doubt | None:
+    """Doubt the newest dates if they are holidays and fall short of the growth before them."""
+    week, known = 7 // step, np.flatnonzero(~np.isnan(values))
+    if not len(known) or not holidays[known[-1]]:
+        return None
+    stop = int(known[-1]) + 1
+    first = stop - int(np.argmin(holidays[:stop][::-1]))
+    if first < 2 * week or first == stop:
+        return None
+    earlier, before = np.nansum(values[first - 2 * week : first].reshape(2, week), axis=1) + 1
+    growth = np.clip(before / earlier, 0.5, 1)  # a rise may have ended by itself
+    usual = np.resize(values[first - week : first], stop - first) * growth
+    seen, expected = np.nansum(values[first:stop]), np.nansum(usual)
+    if seen > expected * (1 - _LEAST_SD) - np.sqrt(expected):
+        return None
+    return Doubt("maybe_holiday", first, stop, _THIN_HOLIDAY, seen, expected)
+
+
+def find_wild_report(values: Array) -> Doubt | None:
+    """Doubt a last value far outside the line of those before it. This suits any unit.
+
+    `values` are NaN between samples.
+    """
+    known = np.flatnonzero(values >= 0)[-_EARLIER_REPORTS - 1 :]
+    if len(known) < _EARLIER_REPORTS // 2:
+        return None
+    logs = np.log(values[known] + _STEADYING)
+    slope = max(np.polyfit(known[:-1], logs[:-1], 1)[0], 0)  # a fall may have ended
+    level = logs[:-1] + slope * (known[-1] - known[:-1])  # as each earlier value foretells it
+    expected, sd = level.mean(), max(level.std(ddof=1), np.exp(-level.mean() / 2) / 2)
+    surprise = logs[-1] - np.clip(logs[-1], *np.sort([expected, logs[-2]]))
+    if abs(surprise) < max(_WILD_SDS * sd, np.log(_WILD_TIMES)):
+        return None
+    kind = "maybe_backlog" if surprise > 0 else "maybe_incomplete"
+    usual = max(float(np.exp(expected)) - _STEADYING, 0)
+    return Doubt(kind, int(known[-2]) + 1, int(known[-1]) + 1, _WILD, values[known[-1]], usual)

@@ -11,12 +11,20 @@ from epifit.errors import EpifitError
 from epifit.nowcasting.known import completed
 from epifit.observations.panel import Panel
 from epifit.observations.periods import Period
-from epifit.observations.signals import LEVEL_UNITS, TARGETS
+from epifit.observations.signals import CHECKS, LEVEL_UNITS, TARGETS
 from epifit.series.backlogs import find_marked
-from epifit.series.doubts import Doubt, find_doubt, find_spike, find_sudden_fall
+from epifit.series.doubts import (
+    Doubt,
+    find_doubt,
+    find_spike,
+    find_sudden_fall,
+    find_thin_holiday,
+    find_wild_report,
+)
 from epifit.series.gaps import skips_zeros
 from epifit.series.readings import Evidence, Prepared
 from epifit.series.repair import Repaired, mark_unreported, repair
+from epifit.series.reporting import Reporting, find_reporting, turns_of_year
 from epifit.series.scale import find_scale
 from epifit.series.series import Series
 from epifit.settings.analysis import Analysis
@@ -55,8 +63,16 @@ def prepare(counts: Panel, row: int, analysis: Analysis) -> Prepared:
         waiting = repairs["deaths"].values[position:]
         if kind == "unreported" and not np.isnan(waiting).any() and not waiting.any():
             mark_unreported(repairs["deaths"], position)
+    # A hub's forecasts know its calendar, and levels are not thinned by closed offices.
+    year_end = region.unit not in LEVEL_UNITS and counts.kind != "active"
+    year_end = year_end and not assume(analysis).hub
+    reporting = {
+        "cases": find_reporting(repairs["cases"], dates, counts.step, analysis, year_end),
+        "deaths": Reporting(*np.zeros((2, len(dates)))),
+    }
+    repairs["cases"].notes += reporting["cases"].notes
     evidence = {
-        t: _add_doubts(Evidence(*late[t], repairs[t]), t, counts, analysis, marked[t])
+        t: _add_doubts(Evidence(*late[t], repairs[t], reporting[t]), t, counts, analysis, marked[t])
         for t in TARGETS
     }
     imported = np.nan_to_num(completed(counts, "imported")[0])
@@ -73,6 +89,7 @@ def prepare(counts: Panel, row: int, analysis: Analysis) -> Prepared:
         assume(analysis).smooth_over(counts.step),
         scale,
         counts.noun,
+        {name: completed(counts, name)[0] for name in CHECKS if name in counts.values},
     )
     return Prepared(
         series, evidence, counts.cautions, counts.no_nowcast * (not counts.kept_versions)
@@ -159,15 +176,26 @@ def _add_doubts(
     repaired, dates, doubt, spike = evidence.repair, len(counts.dates), None, None
     # Late reports move both parts of a percentage alike, and months differ widely by themselves.
     is_level = counts.regions[0].unit in LEVEL_UNITS and target == "cases"
+    scale = np.exp(-evidence.reporting.log_share)
+    values = repaired.values * scale
     if not (is_level or counts.step.is_coarse or counts.kind == "active"):
-        doubt = find_doubt(repaired.values, repaired.spans, counts.step, target == "deaths")
+        doubt = find_doubt(values, repaired.spans, counts.step, target == "deaths")
         if target == "cases" and analysis.backlogs != []:
-            spike = find_spike(repaired.values, counts.step)
+            spike = find_spike(values, counts.step)
         if target == "cases" and not (doubt or spike) and counts.step > 1 and not counts.nowcasts:
-            doubt = find_sudden_fall(repaired.values)
+            doubt = find_sudden_fall(values)
+        if target == "cases" and not assume(analysis).hub and not counts.nowcasts:
+            days = counts.dates[-4 * counts.step.a_week :, None] - np.arange(counts.step)
+            thin = np.asarray(np.isin(days, turns_of_year(counts.dates)).any(axis=1))
+            doubt = (
+                find_thin_holiday(values, np.pad(thin, (dates - len(thin), 0)), counts.step)
+                or doubt
+            )
+    if target == "cases" and not (doubt or spike or assume(analysis).hub):
+        doubt = find_wild_report(np.where(np.isnan(repaired.reports), np.nan, values))
     doubt, spike = (None if _is_nowcast(evidence, own) else own for own in (doubt, spike))
     newest = doubt.first if doubt else dates
-    if doubt and doubt.kind == "maybe_incomplete":
+    if doubt and doubt.reported < doubt.expected:
         doubt = doubt if analysis.incomplete_days is None else None
     elif doubt and (analysis.backlogs == [] or max(marked, default=-1) >= doubt.first):
         doubt = None

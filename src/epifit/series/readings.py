@@ -1,8 +1,8 @@
 """Turn what was reported into a few weighted versions of the true counts.
 
 The newest reports are in doubt in two ways. A surprise may be real or may mislead, and a nowcast
-may be too low or too high. Each combination is one reading. An estimator runs on each as on exact
-counts, and its results are mixed.
+or a change in reporting may be too low or too high. Each combination is one reading. An estimator
+runs on each as on exact counts, and its results are mixed.
 """
 
 from dataclasses import dataclass, replace
@@ -14,6 +14,7 @@ import numpy as np
 from epifit.arrays import Array
 from epifit.series.doubts import Doubt
 from epifit.series.repair import Repaired
+from epifit.series.reporting import Reporting
 from epifit.series.reports import Reports
 from epifit.series.series import Reading, Series
 
@@ -30,6 +31,7 @@ class Evidence:
     expected: Array  # with the nowcast's medians
     log_sd: Array  # of each date's nowcast
     repair: Repaired
+    reporting: Reporting
     doubt: Doubt | None = None
     spike: Doubt | None = None  # in the week before, and perhaps a wave's top; it is only warned of
     newest: int = 0  # from this date on, no later report can show one to be an outlier
@@ -45,7 +47,8 @@ class Evidence:
         return bool(self.doubt and self.doubt.chance > 0.5)
 
     def read(self, believed: bool = True, shift: int = 0) -> Reading:
-        factor, repair = np.exp(shift * self.log_sd), self.repair
+        log_share = self.reporting.log_share + shift * self.reporting.lean
+        factor, repair = np.exp(shift * self.log_sd - log_share), self.repair
         values, reported = repair.values * factor, self.expected * factor
         if repair.opening is not None:
             values[repair.opening] = np.nan
@@ -57,7 +60,7 @@ class Evidence:
         trusted = (ends >= self.newest) | ((ends == ends[-1:]) & (days >= 7))
         counts = (repair.reports * factor)[ends]
         reports = Reports(last + 1 - days, last, counts, self.log_sd[ends] ** 2, trusted)
-        return Reading(values, reported, reports, repair, self.restated)
+        return Reading(values, reported, reports, repair, np.exp(log_share), self.restated)
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class Prepared:
         if cases.doubt:
             chance = max(cases.doubt.chance, 1 - cases.doubt.chance)
             likelier = {True: chance, False: 1 - chance}
-        shifts = _NOWCAST_SHIFTS if cases.is_late else {0: 1.0}
+        shifts = _NOWCAST_SHIFTS if cases.is_late or cases.reporting.lean.any() else {0: 1.0}
         return [
             self.reading(first, shift, likelier[first] * shifts[shift])
             for first, shift in product(likelier, shifts)

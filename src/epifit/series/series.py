@@ -1,6 +1,7 @@
 """What the estimators take: one region, under one reading of its reports."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -20,10 +21,11 @@ _IMMUNE_DAYS = 120
 class Reading:
     """One version of a signal's true counts."""
 
-    values: Array  # by date, after repair and nowcast; NaN where unknown
+    values: Array  # by date, after repair, nowcast and changes in reporting; NaN where unknown
     reported: Array  # the same without repair
     reports: Reports  # the same by report
     repair: Repaired
+    share: Array  # by date: what was reported, over what the present's reporting would give
     restated: bool = False  # a marked backlog was moved into the last weeks, so they run high
 
     @property
@@ -47,6 +49,7 @@ class Series:
     smoothing_days: int
     scale: Scale  # of the cases
     noun: str = "cases"
+    beside: Mapping[str, Array] = field(default_factory=dict)  # tests and admissions, by date
     weight: float = 1.0  # the chance that this reading is the right one
 
     def __getitem__(self, target: str) -> Reading:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_serializer, model_validator
 
-from epifit.settings.base import Date, Names, Section, as_list
+from epifit.settings.base import Date, Dates, Names, Section, as_list
 from epifit.settings.diseases import PresetOrOther
 from epifit.settings.periods import DeathDelay, Delay, SerialInterval
 
@@ -48,6 +48,8 @@ class Columns(Section):
     cases: str | None = None
     deaths: str | None = None
     imported: str | None = None
+    tests: str | None = None
+    admissions: str | None = None
     population: str | None = None
     as_of: str | None = None
     report_date: str | None = None
@@ -137,6 +139,18 @@ class Backlog(Section):
         return write(self) if self.regions or self.signals else write(self)["date"]
 
 
+class Measure(Section):
+    """Something done to slow an outbreak. A plain date stands for one without a name."""
+
+    date: Date
+    name: str = Field("", max_length=80)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read_date(cls, given: Any, read: Callable[[Any], Self]) -> Self:
+        return read(given if isinstance(given, dict | cls) else {"date": given})
+
+
 class Submission(Section):
     team: str = Field(pattern=r"^[A-Za-z0-9_+]{1,16}$")
     model: str = Field(pattern=r"^[A-Za-z0-9_+]{1,16}$")
@@ -170,6 +184,10 @@ class Analysis(FileFormat):
         "Dates whose reports hold old counts, or {date, regions, signals}. [] says there are none."
     )
     incomplete_days: int | None = _key("The last N days are incomplete.", ge=0, le=365)
+    reporting_changes: Dates = _key(
+        "Dates from which another share of cases is reported, as under a new case definition.", []
+    )
+    holidays: Dates = _key("Dates on which reporting is thin.", [])
     smoothing_days: int | None = _key(
         "The length of the trailing mean; 7 for most diseases.", ge=1, le=91
     )
@@ -185,6 +203,10 @@ class Analysis(FileFormat):
     )
     removal_rate: float | None = _key("The share of cases removed a day, for beta.", gt=0)
     susceptible_share: float = _key("The share of people susceptible, for beta.", 1.0, gt=0, le=1)
+
+    interventions: Annotated[list[Measure], BeforeValidator(as_list)] = _key(
+        "The date of a measure whose effect to estimate, or {date, name}.", []
+    )
 
     models: Names = _key(
         "The models to fit; [] for none.", ["sir", "seir", "seir-hill", "seir-waves"]

@@ -90,5 +90,6 @@ def as_list(given: Any) -> Any:
 
 
 Date = Annotated[date, BeforeValidator(_read_date)]
+Dates = Annotated[list[Date], BeforeValidator(as_list)]
 Name = Annotated[str, AfterValidator(_check_name)]
 Names = Annotated[list[str], BeforeValidator(as_list)]

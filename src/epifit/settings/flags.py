@@ -11,7 +11,15 @@ from epifit.errors import EpifitError
 from epifit.settings.analysis import Analysis
 from epifit.settings.base import Place, Section
 
-_SINGULAR = {"models": "model", "regions": "region", "columns": "column", "parameters": "parameter"}
+_SINGULAR = {
+    "models": "model",
+    "regions": "region",
+    "columns": "column",
+    "parameters": "parameter",
+    "interventions": "intervention",
+    "holidays": "holiday",
+    "reporting_changes": "reporting_change",
+}
 
 
 @dataclass(frozen=True)

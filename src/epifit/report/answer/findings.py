@@ -8,14 +8,17 @@ from epifit.assumptions import Assumptions
 from epifit.fitting.warning_codes import WARNINGS, doubts
 from epifit.observations.periods import Period
 from epifit.report import wording as say
+from epifit.report.answer.effects import describe_effects
 from epifit.report.answer.outlook import describe_forecast, describe_peak, describe_size
 from epifit.report.answer.severity import FATALITY_WARNINGS, describe_severity
 from epifit.report.credit import Credit
+from epifit.verdicts import PHRASES
 
 # These change what the newest counts mean. The other warnings say how far to trust the rest.
 _PRESSING = {
     "reporting_lapsed", "no_recent_cases", "too_early", "maybe_incomplete", "maybe_backlog",
     "unreported", "incomplete", "no_nowcast", "imported", "more_cases_than_people",
+    "maybe_holiday", "holiday", "reporting_change", "testing_changed",
 }  # fmt: skip
 _WORTH_SAYING = 0.05  # the chance that the outbreak is over
 
@@ -27,7 +30,11 @@ def state_verdict(region: Any, noun: str, assumed: Assumptions) -> str:
         else ""
     )
     turn = ", but a turn is expected" * (region.turn in ("up", "down"))
-    return f"{region.region}: {say.headline(region, noun)}{turn}.{guess}"
+    testing = ""
+    if "testing_changed" in dict(region.remarks["warnings"]):
+        phrase = PHRASES[region.positivity_trend]
+        testing = f" But testing has changed: positive results per test {phrase}."
+    return f"{region.region}: {say.headline(region, noun)}{turn}.{testing}{guess}"
 
 
 def list_findings(
@@ -37,6 +44,7 @@ def list_findings(
     findings = [
         ("What is happening", _describe_present(region, credit)),
         ("How fast it spreads", say.join(_describe_r(region), _describe_r0(region))),
+        ("Did it work?", describe_effects(region, amounts)),
         ("How bad it is", describe_severity(region, amounts)),
         ("Peak", describe_peak(region, amounts)),
         ("Size", describe_size(region, amounts)),
@@ -53,6 +61,10 @@ def list_pressing(region: Any) -> list[str]:
 
 def _describe_present(region: Any, credit: Credit) -> str:
     parts = [say.last_week(region, credit.noun), *list_pressing(region)]
+    if pd.notna(region.positivity):
+        parts.insert(1, f"{say.share(region.positivity)} of the tests were positive.")
+        if "testing_changed" not in dict(region.remarks["warnings"]):
+            parts.insert(2, f"Positive results per test {PHRASES[region.positivity_trend]}.")
     if region.probability_over >= _WORTH_SAYING:
         chance = say.probability(region.probability_over)
         parts += [f"The chance that no further case follows from those so far is {chance}."]
@@ -66,9 +78,8 @@ def _describe_r(region: Any) -> str:
     text = f"R now is {say.between(region.rt, region.rt_lower, region.rt_upper)}, by the "
     text += f"{region.model} fit" if active else "renewal model"
     text += say.generation(region.generation_days if active else region.serial_days) + "."
-    if region.trend == ("growing" if region.rt < 1 else "shrinking"):
-        text += " R rests on the newest days and the trend on weeks, so this may be a turn."
-    return text
+    said = (text for code, text in region.remarks["warnings"] if code == "signs_differ")
+    return say.join(text, *said)
 
 
 def _describe_r0(region: Any) -> str:
@@ -89,7 +100,7 @@ def _describe_trust(region: Any, scores: pd.DataFrame | None, credit: Credit) ->
     parts += [
         text
         for code, text in remarks
-        if text not in said and code not in ("repaired", *FATALITY_WARNINGS)
+        if text not in said and code not in ("repaired", "signs_differ", *FATALITY_WARNINGS)
     ]
     if pd.notna(region.share_at_first):
         share = say.percent(region.share_at_first)

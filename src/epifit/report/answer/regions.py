@@ -47,7 +47,7 @@ def tabulate_regions(results: Results, charts: Charts) -> pd.DataFrame:
             "turn",
         ]
     ]
-    table = table.merge(ahead, "left", "region")
+    table = table.merge(ahead, "left", "region").copy()  # in one piece, or pandas warns
     delays = results["delays"].query("target == 'cases'")
     table["share_at_first"] = table.region.map(delays.groupby("region").share_reported.first())
     nearly_all = delays[delays.share_reported >= 0.95].groupby("region").delay_days.first()
@@ -69,6 +69,11 @@ def tabulate_regions(results: Results, charts: Charts) -> pd.DataFrame:
     table["last_week_judged"] = _last_of(alerts, table)
     table["last_alert"] = _last_of(alerts[alerts.alert.astype(bool)], table)
     table["season"] = _last_of(results["seasons"], table)
+    effects = results["effects"]
+    by_place: dict[Any, Any] = {
+        name: list(own.itertuples()) for name, own in effects.groupby("region")
+    }
+    table["effects"] = [by_place.get(name, []) for name in table.region]
     chances = results["level_forecast"].set_index("level").groupby("region").probability
     by_region = {name: own.to_dict() for name, own in chances}
     return table.assign(level_chances=table.region.map(lambda name: by_region.get(name, {})))

@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epifit.arrays import Array, Z, or_zero
+from epifit.arrays import Array, Z, divide, or_zero
 from epifit.assumptions import Assumptions
 from epifit.series.estimates.intervals import r_from_serial
+from epifit.series.regression import fit_growth
 from epifit.series.series import Series
 from epifit.series.waves import fill_gaps
 from epifit.settings.periods import SerialInterval
 
-_TAKE_OFF, _SLOWING = 0.003, 0.35  # shares of the first peak, between which growth is measured
+_TAKE_OFF, _SLOWING = 0.003, 0.5  # shares of the first peak, between which growth is measured
 _CLEAR = 2.0  # times the lowest level, above which a steady background no longer hides growth
 _STALLED = 1.25  # a rise is over when two generations add less than this factor
 _MUCH = 0.2  # a share that cannot be neglected: of the peak, or of the rise's cases
 _TELLING, _FEWEST = 100, 10  # cases, for a stall to be no chance; and for any growth rate
-_NOISE, _STEPS = 0.1, 12  # the regression's dispersion, and its steps of Fisher scoring
-_SUPERSPREADING = 0.5  # the dispersion k of the number whom a case infects
+SUPERSPREADING = 0.5  # the dispersion k of the number whom a case infects
 _VAGUE = 10  # an interval of this span gets a caution, and one of its square says nothing
 _OWN_ERROR = 0.15  # all that the method leaves out, as a share of log R0
 _TOO_SMALL = "The first rise is too short or too small to give R0."
@@ -61,24 +61,12 @@ def find_rise(counts: Array, step: int, generation_days: float) -> Rise | None:
     return Rise(first, min(max(slows, first + least), top) + 1, top)
 
 
-def fit_growth(counts: Array) -> tuple[float, float]:
-    """Return the growth from one count to the next, and its sd. The noise is negative binomial."""
-    design, mean = np.vander(np.arange(len(counts)), 2), (counts + counts.mean()) / 2
-    for _ in range(_STEPS):
-        weights = mean / (1 + _NOISE * mean)
-        inverse = np.linalg.inv(design.T @ (weights[:, None] * design) + 1e-9 * np.eye(2))
-        line = inverse @ design.T @ (weights * (np.log(mean) + np.minimum(counts / mean - 1, 3)))
-        mean = np.exp(np.clip(design @ line, -20, 40))
-    scatter = weights @ (counts / mean - 1) ** 2 / max(len(counts) - 2, 1)
-    return float(line[0]), float(np.sqrt(max(scatter, 1) * inverse[0, 0]))
-
-
 def _bound_r(counts: Array, step: int, serial: SerialInterval) -> Array:
     """Return R and its 95% interval."""
     growth, sd = fit_growth(counts)
     rates = np.clip((growth + sd * np.array([-1, 0, 1])) / step, -1, 3)
     low, value, high = np.log(r_from_serial(rates, serial))
-    chance = np.exp(value) / _SUPERSPREADING / counts.sum()
+    chance = np.exp(value) / SUPERSPREADING / counts.sum()
     method = np.hypot(_OWN_ERROR, serial.mean_sd / serial.mean) * value
     margin = min(Z * np.sqrt(((high - low) / 2) ** 2 + chance + method**2), 10)
     return np.asarray(np.exp(value + margin * np.array([0, -1, 1])))
@@ -126,20 +114,28 @@ def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> di
     }
     if upper > _VAGUE * lower:
         row["R0_note"] = "The rise has too few cases to fix R0, so quote only the range."
-    elif _deaths_grew_slower(series, assumed, own, dated):
+    elif sign := _find_rising_testing(series, assumed, own, dated):
         row["R0_note"] = (
-            "Deaths grew more slowly than cases. Testing may have risen, which would make R0 "
+            f"{sign} grew more slowly than cases. Testing may have risen, which would make R0 "
             "too high."
         )
     return row
 
 
-def _deaths_grew_slower(series: Series, assumed: Assumptions, cases: Array, dated: slice) -> bool:
-    if not assumed.death_delay:
-        return False
-    lag = round(assumed.death_delay.mean / series.step)
-    deaths = or_zero(series.deaths.values[dated.start + lag : dated.stop + lag]).clip(0)
-    if len(deaths) < len(cases) or deaths.sum() < _FEWEST:
-        return False
-    (fast, fast_sd), (slow, slow_sd) = fit_growth(cases), fit_growth(deaths)
-    return bool(fast - slow > max(Z * np.hypot(fast_sd, slow_sd), _MUCH * fast))
+def _find_rising_testing(series: Series, assumed: Assumptions, cases: Array, dated: slice) -> str:
+    """Name a measure that hangs less on testing than cases do, and that grew clearly slower."""
+    others = {"Admissions": (series.beside.get("admissions"), 0)}
+    if assumed.death_delay:
+        others["Deaths"] = series.deaths.values, round(assumed.death_delay.mean / series.step)
+    if (tests := series.beside.get("tests")) is not None and (tests[dated] > 0).all():
+        others["Positivity"] = series.cases.values * divide(tests[dated].mean(), tests), 0
+    fast, fast_sd = fit_growth(cases)
+    for name, (values, lag) in others.items():
+        if values is None:
+            continue
+        own = or_zero(values[dated.start + lag : dated.stop + lag])
+        if len(own) == len(cases) and np.sum(own) >= _FEWEST:
+            slow, slow_sd = fit_growth(np.maximum(own, 0))
+            if fast - slow > max(Z * np.hypot(fast_sd, slow_sd), _MUCH * fast):
+                return name
+    return ""

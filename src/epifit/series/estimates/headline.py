@@ -12,6 +12,7 @@ from epifit.observations.periods import Period
 from epifit.observations.signals import TARGETS
 from epifit.series.doubts import Doubt
 from epifit.series.estimates.extinction import find_chance_over
+from epifit.series.estimates.positivity import assess_positivity
 from epifit.series.estimates.rt_rows import Columns
 from epifit.series.estimates.trend import Trend, assess_trend
 from epifit.series.readings import Evidence, Prepared
@@ -20,6 +21,7 @@ from epifit.series.series import Series
 
 _RECENT_DAYS, _TOUCHED_DAYS = 28, 14
 _MOST_REPAIRS = 3
+_OWN_CODES = ("unreported", "incomplete", "holiday", "reporting_change")
 _SILENCES = {
     "reporting lapsed": "reporting_lapsed",
     "no recent cases": "no_recent_cases",
@@ -86,8 +88,30 @@ def summarise_region(
             warnings.append(("short_history", _SHORT_HISTORY))
         if now["warnings"] == "implausible":
             warnings.append(("implausible", "R now is beyond what is known of the disease"))
+    warnings += _compare_signs(trend, row.get("rt", math.nan))
+    if not active and (positivity := assess_positivity(prepared, trend, assumed)):
+        row |= positivity.columns
+        warnings += [("testing_changed", positivity.warning)] * bool(positivity.warning)
     row |= _describe_last_week(series, cases)
     return row | {"cases": row["cases"] * series.scale.in_all}, warnings
+
+
+def _compare_signs(trend: Trend, rt: float) -> list[tuple[str, str]]:
+    """Each looks at other days, so near a turn they can point different ways."""
+    if trend.verdict not in ("growing", "shrinking"):
+        return []
+    rises = {"R now": rt - 1, "the growth rate": trend.rate}
+    sign = 1 if trend.verdict == "growing" else -1
+    if not (against := [name for name, rise in rises.items() if sign * rise < 0]):
+        return []
+    return [
+        (
+            "signs_differ",
+            f"the trend is {trend.verdict}, but {' and '.join(against)} "
+            f"point{'s' * (len(against) == 1)} the other way. The trend compares whole weeks, and "
+            "the others follow the newest days, so this may be a turn or an odd report",
+        )
+    ]
 
 
 def _describe_last_week(series: Series, cases: Evidence) -> dict[str, Any]:
@@ -153,14 +177,14 @@ def _list_doubts(prepared: Prepared) -> Iterator[tuple[str, str]]:
                 )
             else:
                 whose = "deaths on" if target == "deaths" else "on"
-                code = kind if kind in ("unreported", "incomplete") else "repaired"
+                code = kind if kind in _OWN_CODES else "repaired"
                 yield code, f"{whose} {series.dates[position]}: {detail}"
 
 
 def _recent_notes(repair: Repaired, recent: int) -> list[tuple[int, str, str]]:
     """Routine lumps come last, and only the newest of them."""
     notes = sorted(repair.notes, reverse=True)
-    lasting = ("unreported", "incomplete")  # these run on to the end
+    lasting = ("unreported", "incomplete", "reporting_change")  # these run on to the end
     notes = [note for note in notes if note[0] >= recent or note[1] in lasting]
     lumps = [note for note in notes if note[1] == "lump"]
     return [note for note in notes if note[1] != "lump"] + lumps[:1]
@@ -171,18 +195,31 @@ def _describe_doubt(
 ) -> tuple[str, str]:
     dates = series.step.count(doubt.stop - doubt.first).removeprefix("1 ")
     scale = series.scale_of(target).events
-    late = np.nansum((evidence.expected - evidence.so_far)[doubt.first : doubt.stop])
+    own = slice(doubt.first, doubt.stop)
+    share = np.exp(evidence.reporting.log_share[own].mean())
+    late = np.nansum((evidence.expected - evidence.so_far)[own])
     reported, expected = (
-        f"{n / scale:{',.0f' if scale == 1 else '.3g'}}"
-        for n in (doubt.reported - late, doubt.expected)
+        f"{n / scale:{',.0f' if scale == 1 or n / scale >= 100 else '.3g'}}"
+        for n in (share * doubt.reported - late, share * doubt.expected)
     )
     deaths = (" death" if reported == "1" else " deaths") * (target == "deaths")
     seen = (
         f"the {dates} to {series.dates[doubt.stop - 1]} had {reported}"
         f"{deaths}, where about {expected} were expected"
     )
+    days = (len(series.dates) - doubt.first) * series.step
+    if doubt.kind == "maybe_holiday":
+        return doubt.kind, (
+            f"{seen}. Reporting is often thin at the turn of the year, so this may be no fall. "
+            "Set `incomplete_days: 0` if it went on as usual"
+        )
+    if series.scale_of(target).is_level:
+        key = "backlogs: []" if doubt.kind == "maybe_backlog" else "incomplete_days: 0"
+        return doubt.kind, (
+            f"the value of {series.dates[doubt.stop - 1]} is {reported}, where about {expected} "
+            f"was expected: a sudden change, or one odd sample. Set `{key}` if it is right"
+        )
     if doubt.kind == "maybe_incomplete":
-        days = (len(series.dates) - doubt.first) * series.step
         return doubt.kind, (
             f"{seen}: a fall, or reports still to come. Set `incomplete_days: {days}` if they are "
             "incomplete, or `incomplete_days: 0` if not"

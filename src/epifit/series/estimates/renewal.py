@@ -26,6 +26,7 @@ _KEPT_A_GENERATION = 0.96  # of log R, before the data speak
 _LONGEST_RUNS, _LOOSEST_STEP = 0.15, 0.1
 _SEEDING_SD = 0.01  # of the change in growth from day to day, before the data begin
 _FIRST_SD = 30.0  # of the first log R, in usual steps
+_JUMP_SD = 1.0  # of log R
 _USUAL_DISPERSION, _LEAST_DISPERSION = 0.01, 1e-5
 _OUTLIER_SDS = 2.5  # beyond this, a report's weight falls as under Student's t
 _WIDEST_REPORT = 14  # days; a longer one's derivatives are gathered here, to keep the band narrow
@@ -44,6 +45,7 @@ class Renewal:
     momentum: float  # the share of a step that the next day repeats
     delay: Array = field(default_factory=lambda: np.ones(1))  # d, from 0 days up
     persistence: float = 0.99  # the share of log R that a day keeps, before the data speak
+    jumps: tuple[int, ...] = ()  # days on which R may change at once, as under a measure
 
     @property
     def lead(self) -> int:
@@ -64,6 +66,13 @@ class Curve:
     complexity: float  # the effective number of parameters
     converged: bool
     step_sd: float  # of a day's innovation in log R, at the end
+    weights: tuple[Array, Array]  # of the reports' rows, and of the prior's
+
+    @property
+    def misfit(self) -> float:
+        """Return −2 log of the marginal likelihood, up to a constant of the reports."""
+        spread = sum(np.log(own).sum() for own in self.weights)
+        return float(self.loss + 2 * np.log(self.solution.factor[0]).sum() - spread)
 
     def log_r(self, serial: Array | None = None) -> Rows:
         """Return log R from day 0 on, under the model's serial interval or one no longer."""
@@ -105,6 +114,7 @@ def fit_renewal(
     # The seeding days and the first log R come first among the prior's rows, and are not tuned.
     seeding = np.full(len(model.serial) - 1, _SEEDING_SD**-2)
     seeding[-1] = (_FIRST_SD * model.usual_step / (1 - model.momentum) ** 0.5) ** -2
+    ordinary = ~np.isin(np.arange(len(steps.values)) + 2 - len(model.delay), model.jumps)
     for number in range(_MOST_STEPS):
         first, jacobian, mean = _expect(
             logs, weekdays, model.delay, reports.first, reports.last, lead, width
@@ -117,7 +127,10 @@ def fit_renewal(
         prior = Rows(
             *_penalise(*_log_r(logs, others, model.serial), logs, model.momentum, model.persistence)
         )
-        weights = precision * tails, np.concatenate([seeding, 1 / steps.values])
+        weights = (
+            precision * tails,
+            np.append(seeding, np.where(ordinary, 1 / steps.values, _JUMP_SD**-2)),
+        )
         total = Quadratic.of_rows(size, (data, weights[0]), (prior, weights[1]))
         total.band[0] += 1e-6  # holds a level that only zeros speak of
         solution = total.solve()
@@ -134,12 +147,12 @@ def fit_renewal(
             share = excess * precision  # of the variance, the part that dispersion makes
             noise.update(share * np.minimum(squares, _OUTLIER_SDS**2), share * freedom)
             squares, freedom = solution.leftover(prior, weights[1])
-            steps.update(squares[len(seeding) :], freedom[len(seeding) :])
+            steps.update(squares[len(seeding) :] * ordinary, freedom[len(seeding) :] * ordinary)
         logs = logs + np.clip(solution.step, -1, 1) * (1 if number < 2 * _TUNING else 0.5)
     runs, step_sd = _measure_runs(reports.counts, mean), math.sqrt(steps.values[-1])
     converged = total.constant - solution.minimum < 1  # a further step is inside the uncertainty
     return Curve(
-        model, logs, others, solution, runs, total.constant, complexity, converged, step_sd
+        model, logs, others, solution, runs, total.constant, complexity, converged, step_sd, weights
     )
 
 

@@ -11,6 +11,7 @@ from epifit.series.estimates.intervals import delay_weights, serial_weights, tri
 from epifit.series.estimates.renewal import fit_r
 from epifit.series.noise import scatter_scale
 from epifit.series.readings import Prepared
+from epifit.series.reports import Reports
 from epifit.series.series import Series
 from epifit.settings.analysis import Analysis
 from epifit.settings.periods import SerialInterval
@@ -110,6 +111,21 @@ def estimate_renewal(
     return rows | {"wide_lower": rows["lower"], "wide_upper": rows["upper"]}
 
 
+def take_local(
+    series: Series, reports: Reports, first: int, days: int, delay: Array
+) -> tuple[Reports, Array | None]:
+    """Return the reports since the day `first` without imported cases, and those by infection."""
+    if series.imported is None:
+        return reports, None
+    daily = _spread_imported(series)[first : first + days]
+    totals = np.append(0, np.cumsum(daily))
+    local = reports.counts - (totals[reports.last + 1] - totals[reports.first])
+    lag = delay @ np.arange(len(delay))
+    # They were infected a delay before their report. The newest are taken to go on as lately.
+    imported = np.interp(np.arange(days) + lag, np.arange(days), daily, right=daily[-7:].mean())
+    return replace(reports, counts=np.maximum(local, 0)), imported
+
+
 def _fit_reading(series: Series, serial: SerialInterval, delay: Array) -> _LogR | None:
     reports, step = series.cases.reports, series.step
     if not (reports.counts > 0).any():
@@ -119,14 +135,7 @@ def _fit_reading(series: Series, serial: SerialInterval, delay: Array) -> _LogR 
     if len(reports) < 2 or reports.spans.sum() < 7:
         return None
     length = len(trim(serial_weights(serial, serial.mean_sd)))
-    imported = None
-    if series.imported is not None:
-        daily = _spread_imported(series)[first : first + days]
-        totals = np.append(0, np.cumsum(daily))
-        local = reports.counts - (totals[reports.last + 1] - totals[reports.first])
-        reports, lag = replace(reports, counts=np.maximum(local, 0)), delay @ np.arange(len(delay))
-        # They were infected a delay before their report. The newest are taken to go on as lately.
-        imported = np.interp(np.arange(days) + lag, np.arange(days), daily, right=daily[-7:].mean())
+    reports, imported = take_local(series, reports, first, days, delay)
     weights = trim(serial_weights(serial), max(length, 2))
     curve = fit_r(reports, days, weights, delay, serial.mean, imported)
     log_r = curve.log_r()

@@ -45,7 +45,7 @@ class Outcomes:
         known = opens + np.flatnonzero(~np.isnan(series.deaths.values[opens:]))
         if not len(known):
             return None
-        cases = series.cases.values[: known[-1] + 1]
+        cases = series.cases.values[: known[-1] + 1] * series.cases.share[: known[-1] + 1]
         cases = np.nan_to_num(np.where(np.isnan(cases), series.cases.reported[: len(cases)], cases))
         # The first of the running totals holds all deaths before it, and a new count does not.
         first = opens if series.kind == "cumulative" else int(known[0])

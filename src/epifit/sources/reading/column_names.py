@@ -127,6 +127,8 @@ DEATH = _set(
     "morti avlidna 死亡 死者"
 )
 IMPORTED = _set("imported importiert importierte importes importados importati 輸入")
+TESTS = _set("tests tested testes testungen pruebas tamponi")
+ADMISSIONS = _set("admissions admitted hospitalisations hospitalizations hospitalisierungen")
 LOCAL = _set("local domestic autochthonous autochtones locales locais locali")
 NEW = _set(
     "new daily weekly neu neue neuinfektionen nouveaux nuevos nuevas diarios novos nuovi 新規"

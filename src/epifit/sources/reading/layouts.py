@@ -5,6 +5,7 @@ import numpy as np
 from epifit.arrays import Array
 from epifit.sources.reading import column_names as usual
 from epifit.sources.reading.calendar import read_calendar
+from epifit.sources.reading.checks import add_checks, find_checks
 from epifit.sources.reading.column_names import words
 from epifit.sources.reading.date_columns import find_date_columns, keep_one_period, read_dates
 from epifit.sources.reading.input_table import Table
@@ -59,9 +60,9 @@ def _read_dates_down(table: Table, roles: Roles) -> Records:
     counted = {role: m.column for role, m in found.items()}
     counted |= {f"{role} totals": m.totals for role, m in found.items() if m.totals is not None}
     counted |= {} if imported is None else {"imported": imported}
-    load_rows(
-        table, [population, version and version[1], *counted.values()], [*date[::-1], *region]
-    )
+    checks = find_checks(roles) if cases else {}
+    loaded = [population, version and version[1], *counted.values(), *checks.values()]
+    load_rows(table, loaded, [*date[::-1], *region])
     keep_one_period(table, roles, date)
 
     dates, rows = read_dates(table, date), np.arange(len(table.lines))
@@ -78,6 +79,7 @@ def _read_dates_down(table: Table, roles: Roles) -> Records:
         counts = role != "cases" or records.unit == "count"
         if counts and (divisor := settle_window(table, measure.column, dates)):
             values[role], records.kinds[role] = values[role] / divisor, "new"
+    add_checks(table, records, checks)
     if version:
         records.version = version[0], _read_version_dates(table, version[1])
     return name_regions(table, roles, records, region, population)

@@ -10,7 +10,7 @@ from epifit.errors import EpifitError
 from epifit.observations.panel import Panel, difference
 from epifit.observations.periods import Period
 from epifit.observations.regions import Region, fold
-from epifit.observations.signals import Kind
+from epifit.observations.signals import CHECKS, Kind
 from epifit.settings.analysis import FileFormat
 from epifit.sources.reading.calendar import mend_weeks
 from epifit.sources.reading.choices import offer_choices
@@ -202,6 +202,8 @@ def _settle_kinds(
     kinds: dict[str, Kind] = {"cases": kind}
     if "imported" in matrices:
         kinds["imported"] = kind
+    for role in filter(matrices.__contains__, CHECKS):
+        kinds[role] = records.kinds.get(role) or kind_of_deaths(matrices[role], cases, kind, dates)
     if (dead := matrices.get("deaths")) is not None:
         kinds["deaths"] = records.kinds.get("deaths") or kind_of_deaths(dead, cases, kind, dates)
         if kinds["deaths"] != kind:
@@ -254,7 +256,7 @@ def _fill_blanks(
     for role in kinds:
         values, blank = matrices[role], matrices.get(f"{role} blank", np.zeros(1)) > 0
         small = (values == 1).any() and not (values == 0).any()
-        if kinds[role] == "new" and small and blank.mean() >= _MANY_BLANKS:
+        if role not in CHECKS and kinds[role] == "new" and small and blank.mean() >= _MANY_BLANKS:
             filled[role] = np.where(blank & np.isnan(values), 0, values)
     if filled:
         table.cautions.append(
