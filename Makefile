@@ -28,6 +28,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 train: .venv/installed-dev
+	@$(BIN)/python -c 'import torch' 2>/dev/null || $(BIN)/python -m pip install --quiet -e '.[train]'
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training
 
 backtest: .venv/installed
@@ -57,4 +58,4 @@ $(BIN)/python:
 LOCK := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 lock: .venv/installed-dev
 	$(LOCK) pyproject.toml -o requirements.txt
-	$(LOCK) pyproject.toml --all-extras -c requirements.txt -o requirements-dev.txt
+	$(LOCK) pyproject.toml --extra dev --extra slurm -c requirements.txt -o requirements-dev.txt

@@ -1,7 +1,7 @@
-"""python -m training [--out FOLDER] [--only hubs|outbreaks] [UNTIL | DISEASE ...]
+"""python -m training [--out FOLDER] [--only hubs|futures] [UNTIL | DISEASE ...]
 
 By itself it rebuilds the package's models. For honest backtests, a date writes FOLDER/<date>.npz
-and FOLDER/outbreaks/<date>.npz from nothing later. A disease writes FOLDER/outbreaks/<disease>.npz
+and FOLDER/futures/<date>.npz from nothing later. A disease writes FOLDER/futures/<disease>.npz
 from all but that disease.
 """
 
@@ -13,16 +13,17 @@ from pathlib import Path
 import numpy as np
 
 from epifit.arrays import Array
+from epifit.forecasting.futures import network
+from epifit.forecasting.futures.features import YEARS
 from epifit.forecasting.learned import model
-from epifit.forecasting.outbreak import network
 from training.examples import Examples, make_examples
-from training.fitters import fit_peak, fit_trees
-from training.outbreaks import NETWORKS, fit_outbreaks, make_lessons
+from training.fitters import fit_trees
+from training.lessons import make_lessons
 from training.series import Weekly, gather
 from training.tuning import Replay, fit_tuning, replay_all
 from training.visits import fit_visits
 
-_SEED = 1
+_SEED, _EVER = 1, np.datetime64("2200-01-01")
 _HELD_OUT_DAYS = 2 * 365
 _WIDENED = 0.4  # of what the trees alone need: the growth member brings spread of its own
 _WIDENINGS = np.arange(0.9, 1.5, 0.02)
@@ -49,16 +50,13 @@ def _calibrate(
 ) -> dict[str, Array]:
     """Learn without the last two years, and measure the errors on them."""
     split = until - _HELD_OUT_DAYS
-    plain = {"trees.widening": np.array(1.0), "peak.widening": np.array(1.0)}
+    plain = {"trees.widening": np.array(1.0)}
     early, late = examples[examples.dates < split - 28], examples[examples.dates >= split]
     late = late[rng.permutation(len(late.dates))[:30_000]]
-    trial = plain | fit_trees(early, rng, 80_000) | fit_peak(early, rng)
+    trial = plain | fit_trees(early, rng, 80_000)
     changes = model.predict_changes(trial, late.rows)
-    seasons = late[np.isfinite(late.rise)]
-    rises = model.predict_peak(trial, seasons.rows, seasons.season_week)[0]
     return {
         "trees.widening": _choose_widening(changes, late.changes, late.weights, _WIDENED),
-        "peak.widening": _choose_widening(rises, seasons.rise, seasons.weights),
         "visits": fit_visits(mirror, sets, trial, rng),
     }
 
@@ -71,7 +69,7 @@ def train(mirror: Path, until: np.datetime64, part: str, replays: list[Replay]) 
     examples, last = make_examples(sets, rng), max(weekly.dates[-1] for weekly in sets)
     if part == "calibration":
         return _calibrate(mirror, sets, examples, last, rng)
-    return fit_trees(examples, rng) | fit_peak(examples, rng) | {"until": np.array(last)}
+    return fit_trees(examples, rng) | {"until": np.array(last)}
 
 
 def _save(path: Path, arrays: dict[str, Array]) -> None:
@@ -90,19 +88,24 @@ def _train_hubs(mirror: Path, paths: dict[np.datetime64, Path]) -> None:
             _save(path, {k: v for found in pool.starmap(train, jobs, 1) for k, v in found.items()})
 
 
-def _train_outbreaks(mirror: Path, paths: dict[str, Path]) -> None:
+def _train_futures(mirror: Path, paths: dict[str, Path]) -> None:
+    from training.futures import DESIGNS, fit_network, join  # only this needs PyTorch
+
     with Pool() as pool:
-        made = pool.starmap(make_lessons, [(mirror, period, _SEED) for period in NETWORKS])
+        made = dict(
+            zip(YEARS, pool.starmap(make_lessons, [(mirror, p, _SEED) for p in YEARS]), strict=True)
+        )
         for label, path in paths.items():
-            limits = ("", np.datetime64(label)) if _is_date(label) else (label, None)
-            jobs = [
-                (lessons, name, _SEED, *limits)
-                for lessons, names in zip(made, NETWORKS.values(), strict=True)
-                for name in names
+            limits = ([], np.datetime64(label)) if _is_date(label) else ([label], _EVER)
+            started = [
+                [
+                    pool.apply_async(fit_network, (made[design.period], name, _SEED + n, *limits))
+                    for n in range(design.networks)
+                ]
+                for name, design in DESIGNS.items()
             ]
-            _save(
-                path, {k: v for own in pool.starmap(fit_outbreaks, jobs, 1) for k, v in own.items()}
-            )
+            joined = (join([job.get() for job in jobs]) for jobs in started)
+            _save(path, {name: array for arrays in joined for name, array in arrays.items()})
 
 
 def _is_date(label: str) -> bool:
@@ -113,18 +116,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("labels", nargs="*")
     parser.add_argument("--out", type=Path, default=Path("results/models"))
-    parser.add_argument("--only", choices=["hubs", "outbreaks"])
+    parser.add_argument("--only", choices=["hubs", "futures"])
     given = parser.parse_args()
     if not (mirror := Path(os.environ.get("EPIFIT_MIRROR", ""))).joinpath("fluview").is_dir():
         parser.error(
             "set EPIFIT_MIRROR to a mirror that also holds fluview/; see docs/forecast-record.md"
         )
     dated = {np.datetime64(d): given.out / f"{d}.npz" for d in filter(_is_date, given.labels)}
-    if given.only != "outbreaks" and (dated or not given.labels):
-        _train_hubs(mirror, dated or {np.datetime64("2200-01-01"): model.PATH})
+    if given.only != "futures" and (dated or not given.labels):
+        _train_hubs(mirror, dated or {_EVER: model.PATH})
     if given.only != "hubs":
-        paths = {label: given.out / f"outbreaks/{label}.npz" for label in given.labels}
-        _train_outbreaks(mirror, paths or {"": network.PATH})
+        paths = {label: given.out / f"futures/{label}.npz" for label in given.labels}
+        _train_futures(mirror, paths or {"": network.PATH})
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from epifit.arrays import Array
 from epifit.forecasting.learned import features
-from epifit.forecasting.learned.features import HISTORY_WEEKS, HORIZONS, YEAR, to_level
+from epifit.forecasting.learned.features import HISTORY_WEEKS, HORIZONS, to_level
 from training.series import Weekly
 
 _LATE_SD = 0.04  # of the last week's log: live, it is a nowcast
@@ -21,9 +21,6 @@ class Examples:
     dates: Array
     weights: Array
     changes: Array  # of level, by horizon
-    season_week: Array
-    rise: Array  # to the highest week that the season still had; NaN without a whole season
-    lead: Array  # the weeks until then, less one; -1 if an earlier week was higher
 
     def __getitem__(self, chosen: Array) -> "Examples":
         return Examples(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -43,10 +40,10 @@ def look_back(counts: Array) -> Array:
 
 
 def look_ahead(weekly: Weekly) -> Array:
-    """Return the usable weeks of the year after each origin, by origin and region."""
+    """Return the usable weeks after each origin, by origin and region."""
     counts = np.where(True if weekly.usable is None else weekly.usable, weekly.counts, np.nan)
-    later = np.pad(counts, [(0, 0), (0, YEAR)], constant_values=np.nan)
-    return sliding_window_view(later[:, 1:], YEAR, axis=1).transpose(1, 0, 2)
+    later = np.pad(counts, [(0, 0), (0, HORIZONS)], constant_values=np.nan)
+    return sliding_window_view(later[:, 1:], HORIZONS, axis=1).transpose(1, 0, 2)
 
 
 def _view(weekly: Weekly, rng: np.random.Generator) -> Iterator[Examples]:
@@ -86,21 +83,12 @@ def _view(weekly: Weekly, rng: np.random.Generator) -> Iterator[Examples]:
         pooled += _POOL_NOISE * spread * rng.standard_normal(pooled.shape)
 
         changes = to_level(future, own["scale"][..., None]) - own["level"][..., None]
-        in_season = np.floor(own["season_week"])[..., None] + np.arange(1, YEAR + 1) < YEAR
-        # The last weeks of a season, which may be unusable, never hold its peak.
-        needed = own["season_week"][..., None] + np.arange(1, YEAR + 1) < 38
-        whole = weekly.seasonal & in_season[..., 0] & ~(needed & np.isnan(changes)).any(axis=-1)
-        ahead = np.where(in_season & ~np.isnan(changes), changes, -np.inf)
-        rise = np.where(whole & ~np.isnan(changes[..., 0]), ahead.max(axis=-1), np.nan)
         examples = Examples(
             rows,
             np.broadcast_to(dates[:, None], own.shape),
             # Scores are on the counts' own scale, where the high weeks weigh most.
             weight * weekly.weight * own["level"].clip(0.4, 1.1) ** 2,
-            changes[..., :HORIZONS],
-            own["season_week"],
-            rise,
-            np.where(rise > own["below_season_high"], ahead.argmax(axis=-1), -1),
+            changes,
         )
         yield examples[
             np.isfinite(own["level"] + changes[..., 0])

@@ -12,6 +12,7 @@ from epifit.observations.panel import Panel
 from epifit.series.prepare import prepare
 from epifit.series.scale import find_scale
 from epifit.settings.analysis import Analysis, FileFormat
+from epifit.settings.diseases import DISEASES
 from epifit.sources.dataset import read_source
 from epifit.sources.publishers import SOURCES
 from epifit.sources.publishers.erviss import INDICATORS
@@ -33,6 +34,11 @@ class Weekly:
     weight: float = 1.0
     usable: Array | None = None  # the weeks to learn from; the others are only history
     last_days: Array | None = None  # as `Situation` has it, by region and week
+
+    @property
+    def generation_days(self) -> float:
+        preset = DISEASES.get(self.kind or "covid-19", DISEASES["influenza"])
+        return preset.serial_mean
 
     @property
     def disease(self) -> str:

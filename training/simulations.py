@@ -1,66 +1,85 @@
-"""Simulated outbreaks: fast and slow, open and closed, with changing behaviour and bad reports."""
+"""Simulated outbreaks: fast and slow, controlled and not, with superspreading and bad reports."""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from epifit.arrays import Array
-from epifit.models.engine import Knots, run
-from epifit.models.library import WAVES
 
-DAYS = 60 * 7
+DAYS = 110 * 7
+_FEWEST_CASES = 15
+
+
+class Outbreaks(NamedTuple):
+    reports: Array  # by outbreak and day
+    population: Array  # infinite where a user would not know it
+    generation_days: Array
 
 
 def _log_uniform(low: float, high: float, count: int, rng: np.random.Generator) -> Array:
     return np.exp(rng.uniform(np.log(low), np.log(high), count))
 
 
-def simulate(count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Return daily reports by outbreak, and the population where a user might know it."""
-    generation = _log_uniform(2, 20, count, rng)
-    r0 = 1 + _log_uniform(0.15, 3.5, count, rng) * (generation / 8) ** 0.2
-    closed = rng.random(count) < 0.3
+class _Response:
+    """Most open outbreaks are fought, from when some number of cases has been reported."""
+
+    def __init__(
+        self, r0: Array, generation: Array, closed: Array, rng: np.random.Generator
+    ) -> None:
+        count = len(r0)
+        fought = rng.random(count) < np.where(closed, 0.35, 0.8)
+        self._alarm = np.where(fought, _log_uniform(10, 3e4, count, rng), np.inf)
+        self._pace = _log_uniform(0.3, 5, count, rng) * np.sqrt(7 * generation)
+        # Some are only held level, until measures lapse or a variant comes.
+        held = ~closed & (rng.random(count) < 0.55)
+        level = np.where(held, rng.uniform(0.8, 1.15, count), rng.uniform(0.2, 0.95, count))
+        self._cut, self._lapses = np.log(level / r0).clip(None, 0), rng.uniform(25, 240, count)
+        self._rebound = held * np.log(_log_uniform(1.1, 1.9, count, rng))
+        self._days = np.zeros(count)
+
+    def advance(self, reported: Array) -> Array:
+        """Return the log of today's multiplier of transmission."""
+        self._days += reported > self._alarm
+        lapsed = np.maximum(self._days - self._lapses, 0)
+        return np.asarray(
+            -self._cut * np.expm1(-self._days / self._pace) - self._rebound * np.expm1(-lapsed / 20)
+        )
+
+
+def simulate(count: int, rng: np.random.Generator) -> Outbreaks:
+    """A branching process in a finite population. Those that die out at once are left out."""
+    generation = _log_uniform(2, 22, count, rng)
+    r0 = 1 + _log_uniform(0.12, 3, count, rng) * (generation / 8) ** 0.3
+    closed = rng.random(count) < 0.25
     people = np.where(
         closed, _log_uniform(150, 3e4, count, rng), _log_uniform(3e3, 3e7, count, rng)
     )
-    reported = np.where(closed, rng.uniform(0.25, 1, count), _log_uniform(0.01, 0.7, count, rng))
-    first = _log_uniform(1, 12, count, rng) / np.maximum(reported, 0.1)
-    values = {
-        "N": people,
-        "R0": r0,
-        "incubation_days": 0.5 * generation,
-        "infectious_days": 0.5 * generation,
-        "immunity_days": 1e5,
-    }
-    initial = np.stack([people - 2 * first, first, first, np.zeros(count)])
-    course = _change_behaviour(r0, generation, closed, rng)
-    cases = run(WAVES, values, initial, DAYS, knots=Knots(course, 7.0), tolerance=1e-4).cases[1:]
-    expected = np.maximum(cases.T, 0) * reported[:, None]
-    steady = (rng.random(count) < 0.35) * _log_uniform(0.003, 0.15, count, rng)
-    expected += (steady * expected.max(axis=1))[:, None]
-    known = np.where(closed | (rng.random(count) < 0.5), people, np.nan)
-    return _report(expected, rng), np.where(rng.random(count) < 0.7, known, np.nan)
-
-
-def _change_behaviour(
-    r0: Array, generation: Array, closed: Array, rng: np.random.Generator
-) -> Array:
-    """Return the log of transmission by week: it drifts, and most open outbreaks are fought."""
-    count, weeks = len(r0), np.arange(DAYS // 7 + 2)[:, None]
-    drift = np.zeros((len(weeks), count))
-    sd = _log_uniform(0.015, 0.14, count, rng) * np.sqrt(generation / 7)
-    for week in range(1, len(weeks)):
-        drift[week] = 0.88 * drift[week - 1] + sd * rng.standard_normal(count)
-    # Control comes after the outbreak has grown some fivefold to some ten-thousandfold.
-    begins = rng.uniform(1.5, 10, count) * generation / 7 / np.log(r0) / 1.15
-    fought = rng.random(count) < np.where(closed, 0.35, 0.8)
-    ramp = expit((weeks - np.minimum(begins, 30)) / _log_uniform(0.3, 4, count, rng))
-    # Half of those that are fought are only held level, until measures lapse or a variant comes.
-    held = fought & ~closed & (rng.random(count) < 0.5)
-    under_control = np.where(held, rng.uniform(0.75, 1.1, count), rng.uniform(0.3, 0.95, count))
-    lapses = np.minimum(begins, 30) + rng.uniform(4, 26, count)
-    lapse = expit((weeks - lapses) / _log_uniform(0.7, 4, count, rng))
-    control = fought * ramp * np.log(under_control / r0)
-    return np.asarray(drift + control + held * lapse * np.log(_log_uniform(1.1, 2, count, rng)))
+    share = np.where(closed, rng.uniform(0.25, 1, count), _log_uniform(0.02, 1, count, rng))
+    # Where the most exposed are infected first, transmission falls faster than people run out.
+    unevenness = np.where(closed, 1, rng.uniform(1, 3, count))
+    dispersion, drift_sd = _log_uniform(0.2, 5, count, rng), _log_uniform(0.005, 0.05, count, rng)
+    imports = (rng.random(count) < 0.3) * ~closed * _log_uniform(0.02, 1, count, rng) / share
+    response, drift = _Response(r0, generation, closed, rng), np.zeros(count)
+    leaving, showing = 2 / generation, 1 / (1 + rng.uniform(0, 0.6, count) * generation)
+    early, late, unseen, infected = np.zeros((4, count))
+    new, expected = (
+        np.ceil(_log_uniform(1, 10, count, rng) / share.clip(0.1)),
+        np.zeros((DAYS, count)),
+    )
+    for day in range(DAYS):
+        infected, unseen = infected + new, unseen + new
+        expected[day], unseen = share * showing * unseen, (1 - showing) * unseen
+        force, early = leaving * late, early + rng.gamma(dispersion * new, 1 / dispersion)
+        late, early = late - force + leaving * early, (1 - leaving) * early
+        drift = 0.98 * drift + drift_sd * np.sqrt(generation / 7) * rng.standard_normal(count)
+        r = r0 * np.exp(drift + response.advance(share * infected))
+        left = np.maximum(1 - infected / people, 0)
+        new = np.minimum(rng.poisson(r * left**unevenness * force + imports * left), left * people)
+    steady = (rng.random(count) < 0.3) * _log_uniform(0.003, 0.15, count, rng)
+    reports = _report((expected + steady * expected.max(axis=0)).T, rng)
+    known = rng.random(count) < np.where(closed, 0.7, 0.35)
+    kept = expected.sum(axis=0) >= _FEWEST_CASES
+    return Outbreaks(reports[kept], np.where(known, people, np.inf)[kept], generation[kept])
 
 
 def _report(expected: Array, rng: np.random.Generator) -> Array:

@@ -13,6 +13,7 @@ import pandas as pd
 from epifit.assumptions import assume
 from epifit.errors import EpifitError, suggest
 from epifit.forecasting.origins import list_origins
+from epifit.forecasting.paths import COUNT
 from epifit.models.custom import fittable
 from epifit.models.library import describe_unused
 from epifit.nowcasting.known import as_it_stood
@@ -113,6 +114,8 @@ def forecast(
     frame: pd.DataFrame, *, table: str = "forecast", seed: int = 1, **keys: Any
 ) -> pd.DataFrame:
     """Return the quantiles of the coming weeks, or another table such as "wave_forecast"."""
+    if table == "paths":
+        keys = keys | {"paths": keys.get("paths") or COUNT}
     rows = _forecast(stages.FORECAST, frame, table, seed, {"forecast_weeks": 4} | keys)
     source = keys.get("source") or (frame.source.iloc[0] if "source" in frame else "csv")
     if table == "hubverse" and (obstacles := list_obstacles(rows, source)):
@@ -153,7 +156,7 @@ def simulate(
 def _forecast(
     stage: stages.TableStage, frame: pd.DataFrame, table: str, seed: int, keys: dict[str, Any]
 ) -> pd.DataFrame:
-    if table.startswith(("wave_", "peak_", "level_")):  # no fitted model goes into these
+    if table.startswith(("wave_", "peak_", "level_", "paths")):  # no fitted model goes into these
         keys = {"models": []} | keys
     task = _open(frame, dict(keys), seed)
     if not len(list_origins(task, stage is stages.BACKTEST)):

@@ -67,6 +67,7 @@ COLUMNS = {
         "effect_curves": "region intervention_date date quantity value lower upper",
         "forecast": _FORECAST,
         "backtest": _FORECAST,
+        "paths": "region target origin_date path horizon target_end_date value",
         "outlook": "region model target origin_date last_week median lower upper "
         "probability_higher unchecked turn",
         "hubverse": "reference_date target horizon location target_end_date output_type "
@@ -194,7 +195,7 @@ def pack_tables(parts: Iterable[Path], table: str, path: Path) -> None:
     from pyarrow import parquet
 
     def find_type(column: str) -> Any:
-        if column in ("horizon", "delay_days"):
+        if column in ("horizon", "delay_days", "path"):
             return pa.int64()
         return pa.string() if column in _TEXT else pa.date32() if _is_date(column) else pa.float64()
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Task:
     custom_models: Mapping[str, CustomModel] = field(default_factory=dict)
     # By origin. They depend on the counts alone, so tasks with the same counts may share them.
     nowcasts: dict[str, Panel] = field(default_factory=dict)
+    shared: dict[str, Any] = field(default_factory=dict)  # what a stage finds once for all regions
 
     @cached_property
     def known(self) -> Panel:

@@ -15,8 +15,8 @@ import yaml
 
 from epifit.arrays import LEVELS
 from epifit.forecasting import pooling
+from epifit.forecasting.futures import network
 from epifit.forecasting.learned import model
-from epifit.forecasting.outbreak import network
 from epifit.forecasting.scores import weighted_interval_score
 from epifit.pipeline import stages
 from epifit.pipeline.steps import run_in_memory
@@ -34,6 +34,7 @@ OWN_FILES = {
         "2023-10-07",
         "2026-05-02",
     ),
+    "japan-2021-22": ("japan-mhlw.csv", {}, "2021-01-02", "2022-09-24"),
     "fortaleza-dengue": ("infodengue.csv", {}, "2020-05-02", "2024-11-30"),
 }
 HUBS = {
@@ -136,7 +137,7 @@ def measure(name, models, visits, outlier_rule=True):
     if models:
         first = str(task.analysis.backtest.first)
         model.PATH = max(path for path in models.glob("*.npz") if path.stem <= first)
-        network.PATH = models / "outbreaks" / model.PATH.name
+        network.PATH = models / "futures" / model.PATH.name
         model.load_model.cache_clear()
         network.load_model.cache_clear()
     wanted, kept = ("scores", "scores_by_origin", "backtest", "peak_backtest"), []

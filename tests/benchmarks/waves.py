@@ -14,8 +14,8 @@ import pandas as pd
 
 import epifit
 from epifit.arrays import LEVELS
+from epifit.forecasting.futures import network
 from epifit.forecasting.learned import model
-from epifit.forecasting.outbreak import network
 from epifit.forecasting.scores import covers
 from epifit.forecasting.scores import weighted_interval_score as wis
 from epifit.pipeline import stages
@@ -39,14 +39,14 @@ SMALL = {
     "ebola-kikwit-1995": "ebola",
     "ebola-yambuku-1976": "ebola",
     "sars-canada-2003": "sars",
-    "zika-girardot-2015": "dengue",
+    "zika-girardot-2015": "zika",
 }
 MONTHLY = {"opendengue-national.csv": {"period": "month"}, "chap-laos-monthly.csv": {}}
 FIRST = np.datetime64("2001-01-06")
 
 
 def use(models, label):
-    network.PATH = models / "outbreaks" / f"{label}.npz"
+    network.PATH = models / "futures" / f"{label}.npz"
     network.load_model.cache_clear()
     if (trees := models / f"{label}.npz").exists():
         model.PATH = trees
@@ -146,7 +146,7 @@ def covid(models, _):
 
 
 def small_outbreaks(models, _):
-    """Every date is an origin, and the truth is the file's highest three weeks."""
+    """Every date is an origin, and the truth is the file's highest week."""
     use(models, "covid-19")
     held = []
     for name, disease in SMALL.items():
@@ -157,7 +157,7 @@ def small_outbreaks(models, _):
             (wave,) = run(frame, stages.FORECAST, "wave_forecast", **keys)
             weeks = cases.groupby(np.ceil((cases.index - origin).days / 7)).sum()
             if len(wave):
-                peak = weeks.rolling(3, center=True, min_periods=1).sum().idxmax()
+                peak = weeks.idxmax()
                 truth = np.array([7 * peak, weeks.max(), weeks[weeks.index > 0].sum()])
                 held.append([name, *covers(wave.value.to_numpy().reshape(3, -1), truth, 0.95)])
     table = pd.DataFrame(held, columns=["name", "date", "height", "cases to come"])

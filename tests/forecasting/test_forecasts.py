@@ -9,7 +9,7 @@ from scipy import stats
 import epifit
 from epifit.arrays import LEVELS
 from epifit.forecasting import pooling, regional
-from epifit.forecasting.quantiles import forecast_baseline, probability_above
+from epifit.forecasting.quantiles import forecast_baseline
 from epifit.forecasting.scores import weighted_interval_score
 from epifit.models.library import FITTED
 from epifit.sources.frame import to_tidy
@@ -137,10 +137,6 @@ def test_the_baseline_spreads_like_a_random_walk():
 
 
 def test_the_chance_of_a_higher_week():
-    assert probability_above(stats.norm.ppf(LEVELS, 1000, 100), 1100) == pytest.approx(
-        0.158, abs=0.005
-    )
-    assert probability_above(np.zeros(23), 0) == pytest.approx(0.01)
     cases = "model == 'ensemble' and target == 'cases'"
     outlook = epifit.forecast(FRAME, table="outlook", models="seir-waves", end="2020-04-20")
     assert (outlook.query(cases).probability_higher > 0.7).all()

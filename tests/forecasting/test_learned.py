@@ -11,7 +11,7 @@ import pytest
 import epifit
 from epifit.forecasting.learned import model
 from epifit.forecasting.learned.predictors import run_trees
-from epifit.forecasting.season_peak import ranked_probability_score
+from epifit.forecasting.peak_scores import ranked_probability_score
 from tests import real
 from tests.project import epifit as command
 from tests.simulated import as_frame
@@ -109,6 +109,7 @@ def test_a_submission_is_what_the_hubs_tasks_accept(hub, tmp_path):
     assert written in said and rows.target.nunique() == (3 if hub == "flusight" else 1)
 
     tasks = json.loads((real.MIRROR.parent / f"reference/hubs/{hub}-tasks.json").read_text())
+    assert "sample" in set(rows.output_type)
     for (target, kind), own in rows.groupby(["target", "output_type"]):
         (task,) = [
             t
@@ -118,6 +119,16 @@ def test_a_submission_is_what_the_hubs_tasks_accept(hub, tmp_path):
         assert set(rows) == {*task["task_ids"], "output_type", "output_type_id", "value"}
         for column, values in task["task_ids"].items():
             assert set(own[column]) <= set(map(str, values["optional"] or ["NA"]))
+        if kind == "sample":
+            rules = task["output_type"][kind]["output_type_id_params"]
+            samples = own.groupby("output_type_id").agg({"location": set, "horizon": "".join})
+            assert samples.location.map(len).eq(1).all() and samples.horizon.eq("0123").all()
+            assert (
+                len(samples) == 2 * rules["min_samples_per_task"]
+                and own.value.str.isdecimal().all()
+            )
+            assert samples.index.str.len().max() <= rules["max_length"]
+            continue
         required = list(map(str, task["output_type"][kind]["output_type_id"]["required"]))
         for _, one in own.groupby(["location", "horizon"]):
             values = one.value.astype(float)

@@ -1,12 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import epifit
-from epifit.arrays import LEVELS
-from epifit.forecasting.ensemble import follow_trend
-from epifit.forecasting.quantiles import probability_above
 from tests import real
 from tests.project import CASES, ROOT
 from tests.simulated import as_frame, noisy_wave
@@ -99,14 +95,6 @@ def test_a_backtest_scores_the_wave():
     frame = as_frame(noisy_wave(days=250)[1])
     scores = epifit.backtest(frame, "2020-05-16", "2020-07-04", table="wave_scores")
     assert len(scores) == 3 and (scores.n == 8).all() and scores.coverage_95.min() >= 0.75
-
-
-@pytest.mark.parametrize(("median", "moved"), [(980, True), (800, False), (1100, False)])
-def test_only_a_slight_lean_against_a_sure_trend_is_evened_out(median, moved):
-    fan = stats.norm.ppf(LEVELS, median, 100)[None, None]
-    after = follow_trend(fan, np.array([1000.0]), np.array([1.0]))
-    assert (after != fan).any() == moved
-    assert (probability_above(after[0, 0], 1000) > 0.5) == (median > 900)
 
 
 @pytest.mark.real

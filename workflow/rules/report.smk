@@ -40,7 +40,7 @@ rule issue:
 rule submission:
     localrule: True
     input:
-        tables("regions", "hubverse", "peak_forecast"),
+        tables("regions", "hubverse", "peak_forecast", "paths"),
     output:
         f"{WORK}/submission.json",
     params:

@@ -140,7 +140,7 @@ rule ensemble:
     output:
         tables=tables(
             "forecast", "outlook", "hubverse", "peak_forecast", "wave_forecast",
-            "level_forecast"
+            "level_forecast", "paths"
         ),
         notes=notes("forecast"),
         charts=charts("forecast"),

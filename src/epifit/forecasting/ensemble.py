@@ -1,14 +1,13 @@
-"""The headline forecast: a growth member, spread by its own earlier errors, and learned ones.
+"""The growth member's quantiles, spread by its own earlier errors.
 
 Arrays have the origin first, a week apart, then the region and the horizon.
 """
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
-from epifit.arrays import LEVELS, Array, quantile
+from epifit.arrays import LEVELS, Array
 from epifit.forecasting.members import Tuning, forecast_cases, forecast_deaths
-from epifit.forecasting.quantiles import probability_above
 from epifit.forecasting.snapshot import MODELLED_WEEKS, WEEKS
 
 # A forecast looks at this many earlier origins, and at no others.
@@ -19,7 +18,6 @@ _POOLED_ERRORS = 2.0  # the number of errors at which they have half weight
 _TAILS = 4  # degrees of freedom
 _UNTESTED = 1.7  # the mean absolute error, in units of the scale, before any error is known
 _LARGEST_ERROR = 4.0
-_SLIGHT_LEAN = 0.13  # of the chance of a higher week, from a half
 
 
 def find_spreads(snapshots: Array, medians: Array, tuning: Tuning) -> Array:
@@ -76,55 +74,7 @@ def forecast_members(snapshots: Array, weeks: int, tuning: Tuning) -> tuple[Arra
     return medians[..., :weeks], find_spreads(snapshots, medians, tuning)[..., :weeks]
 
 
-def blend(growth: Array, learned: Array, share: float | Array) -> Array:
-    """Average two members' quantiles, by origin, horizon and level, on the scale of fourth roots.
-
-    Beyond the learned member's last horizon, the growth member keeps the ratio that it had there.
-    """
-    horizons = min(growth.shape[1], learned.shape[1])
-    ratios = ((learned[:, :horizons] + 1) / (growth[:, :horizons] + 1)) ** 0.25
-    ratios = np.nan_to_num(1 - share + share * ratios, nan=1.0) ** 4
-    ratios = ratios[:, np.minimum(np.arange(growth.shape[1]), horizons - 1)]
-    return np.sort(np.maximum((growth + 1) * ratios - 1, 0))
-
-
-def add_lateness(quantiles: Array, log_sd: Array) -> Array:
-    """Widen quantiles by origin, target, horizon and level for the doubt of each one's nowcast."""
-    logs = np.log1p(quantiles)
-    middle = quantile(logs, 0.5)[..., None]
-    late = np.nan_to_num(log_sd)[..., None, None] * ndtri(LEVELS)
-    return np.maximum(np.expm1(middle + np.sign(LEVELS - 0.5) * np.hypot(logs - middle, late)), 0)
-
-
-def follow_trend(quantiles: Array, last_weeks: Array, trends: Array) -> Array:
-    """Where next week leans a little against a sure trend, move it to just past even odds.
-
-    A stronger lean is a turn that the members really expect, and stays. The quantiles are one
-    region's cases, by origin, horizon and level.
-    """
-    moved = quantiles.copy()
-    for origin in np.flatnonzero((np.abs(trends) > 0) & np.isfinite(quantiles[:, 0]).all(axis=1)):
-        first, last, sign = quantiles[origin, 0], last_weeks[origin], trends[origin]
-        if 0 <= sign * (0.5 - probability_above(first, last)) < _SLIGHT_LEAN:
-            even = np.interp(0.5 - 0.01 * sign, LEVELS, first)
-            moved[origin] *= (last + 0.5) / max(even, 0.5)
-    return moved
-
-
-def fall_silent(quantiles: Array, snapshots: Array) -> Array:
-    """Give no case at least the chance that the outbreak is over and nothing brings it back.
-
-    The quantiles are one region's cases, by origin, horizon and level.
-    """
-    weeks = np.arange(1, quantiles.shape[1] + 1)
-    none = snapshots["chance_over"][:, None] * np.exp(-snapshots["return_rate"][:, None] * weeks)
-    return np.where((none[..., None] >= LEVELS) & ~np.isnan(quantiles), 0, quantiles)
-
-
-def deplete(quantiles: Array, people_left: Array) -> Array:
-    """No week has more cases than the earlier weeks' medians leave people."""
-    capped, left = quantiles.copy(), np.broadcast_to(people_left, quantiles.shape[:-2])
-    for horizon in range(quantiles.shape[-2]):
-        capped[..., horizon, :] = np.minimum(capped[..., horizon, :], left[..., None])
-        left = left - quantile(capped[..., horizon, :], 0.5)
-    return capped
+def blend(one: Array, other: Array, share: float) -> Array:
+    """Average two members' quantiles on the scale of fourth roots. `other` has this share."""
+    ratios = np.nan_to_num(1 - share + share * ((other + 1) / (one + 1)) ** 0.25, nan=1.0)
+    return np.sort(np.maximum((one + 1) * ratios**4 - 1, 0))

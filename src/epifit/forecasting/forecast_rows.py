@@ -6,11 +6,12 @@ import numpy as np
 
 from epifit.arrays import LEVELS, Array, in_unit, quantile
 from epifit.assumptions import Hub, assume
+from epifit.forecasting import paths
+from epifit.forecasting.future import Future
 from epifit.forecasting.learned.model import load_model
 from epifit.forecasting.origins import find_truth
 from epifit.forecasting.peak_rows import Peaks
 from epifit.forecasting.pooling import Ensemble, Known
-from epifit.forecasting.quantiles import probability_above
 from epifit.forecasting.scores import BASELINE, ENSEMBLE, Scoreboard
 from epifit.forecasting.snapshot import CASES
 from epifit.observations.periods import Period
@@ -19,6 +20,9 @@ from epifit.observations.signals import TARGETS
 from epifit.tables import Output, Rows
 from epifit.task import Task
 
+_HUB_SAMPLES = 200
+_NO_BEDS = "beds follow from new cases, and these values are levels"
+
 
 def describe_forecasts(
     task: Task, origins: Array, known: Known, by_region: Iterable[Array], backtest: bool
@@ -26,25 +30,31 @@ def describe_forecasts(
     """`by_region` gives each region's quantiles of the fitted models and the baseline."""
     counts, analysis, hub = task.counts, task.analysis, assume(task.analysis).hub
     weeks, models = analysis.forecast_weeks, [ENSEMBLE, *analysis.models, BASELINE]
-    ensemble = Ensemble(counts, origins, known, weeks, hub)
-    board, peaks = Scoreboard(models, origins, weeks), Peaks(task, origins, ensemble, backtest)
-    unpublished = [backtest and not task.was_published(origin) for origin in origins]
+    ensemble, block = Ensemble(task, origins, known), counts.step.block
+    board, peaks = Scoreboard(models, origins, weeks), Peaks(task, backtest)
+    # A hub takes samples, so its file needs some.
+    written = 0 if backtest else analysis.paths or _HUB_SAMPLES * bool(analysis.submission)
     for row, (region, others) in enumerate(zip(counts.regions, by_region, strict=True)):
-        prospects = ensemble.foresee(row)
-        events = ensemble.forecast(row, prospects, others).round(3)
-        events[0, unpublished] = np.nan
-        yield from peaks.describe(row, prospects, events[0, :, CASES])
-        quantiles = in_unit(events, ensemble.snapshots["unit"][:, row, :, None, None])
+        events = np.concatenate([np.full((1, *others.shape[1:]), np.nan), others])
+        units, latest = ensemble.snapshots["unit"][:, row], None
+        for number, latest in ensemble.sample(row, max(written, paths.COUNT)):
+            for target, own in latest.ahead.items():
+                events[0, number, TARGETS.index(target)] = paths.take_quantiles(own[:, :weeks])
+            yield from peaks.describe(row, latest, units[number, CASES], ensemble.openings[number])
+        quantiles = in_unit(events, units[..., None, None])
         for number, model in enumerate(models):
             for place, target in enumerate(TARGETS):
                 key = {"region": region.name, "model": model, "target": target}
-                rows = _lay_out(origins, quantiles[number, :, place], counts.step.block)
+                rows = _lay_out(origins, quantiles[number, :, place], block)
                 yield "backtest" if backtest else "forecast", key | rows
                 if not backtest and len(rows["value"]):
-                    outlook = _look_ahead(ensemble, row, place, events[number, 0, place])
+                    ahead = latest.ahead[target] if latest and model == ENSEMBLE else None
+                    outlook = _look_ahead(ensemble, row, place, events[number, 0, place], ahead)
                     yield "outlook", {**key, "origin_date": origins[0], **outlook}
                     if model == ENSEMBLE:
-                        yield "hubverse", _for_hub(rows, region, target, hub, counts.step.block)
+                        yield "hubverse", _for_hub(rows, region, target, hub, block)
+        if latest and not backtest:
+            yield from _describe_paths(task, row, latest, units[0], written)
         if backtest:
             board.add(quantiles, find_truth(counts, row, origins, weeks))
     if backtest:
@@ -54,6 +64,42 @@ def describe_forecasts(
         }
         for table, scores in (*board.describe(), *peaks.describe_scores()):
             yield table, {**scores, **facts}
+
+
+def _describe_paths(
+    task: Task, row: int, future: Future, units: Array, count: int
+) -> Iterator[Output]:
+    """Give the forecast of beds, and the first `count` paths of every target."""
+    name, weeks = task.counts.regions[row].name, task.analysis.forecast_weeks
+    ahead = {t: in_unit(own[:, :weeks], units[TARGETS.index(t)]) for t, own in future.ahead.items()}
+    if (beds := task.analysis.beds) and task.counts.is_level(row):
+        yield "data_notes", {"region": name, "kind": "no_beds", "detail": _NO_BEDS}
+    elif beds:
+        silent = future.wave_reports - len(future.seen.wave)
+        earlier = np.pad(future.seen.totals, (0, silent), "edge") * units[CASES]
+        ahead["beds"] = paths.fill_beds(
+            earlier, ahead["cases"], future.period, beds.share, beds.stay_days
+        ).round(3)
+        rows = _lay_out(
+            future.date(np.zeros(1, int)), paths.take_quantiles(ahead["beds"])[None], future.period
+        )
+        key = {"region": name, "model": ENSEMBLE, "target": "beds"}
+        yield "forecast", key | rows
+        last = paths.take_quantiles(ahead["beds"][:, -1])
+        shown = np.array([quantile(last, level) for level in (0.5, 0.025, 0.975)])
+        data = {"x": rows["target_end_date"][-1:], "value": shown}
+        yield "charts", {"region": name, "chart": "beds", "data": data}
+    numbers, horizons = np.indices((count, weeks)).reshape(2, -1) + 1
+    for target, own in ahead.items() if count else ():
+        yield "paths", {
+            "region": name,
+            "target": target,
+            "origin_date": future.origin,
+            "path": numbers,
+            "horizon": horizons,
+            "target_end_date": future.date(horizons),
+            "value": own[:count].ravel(),
+        }  # fmt: skip
 
 
 def _lay_out(origins: Array, quantiles: Array, period: Period) -> dict[str, Array]:
@@ -68,8 +114,10 @@ def _lay_out(origins: Array, quantiles: Array, period: Period) -> dict[str, Arra
     }
 
 
-def _look_ahead(ensemble: Ensemble, row: int, target: int, quantiles: Array) -> Rows:
-    """The quantiles are in events, by horizon."""
+def _look_ahead(
+    ensemble: Ensemble, row: int, target: int, quantiles: Array, ahead: Array | None
+) -> Rows:
+    """The quantiles are in events, by horizon. Only the ensemble has paths `ahead`."""
     snapshot, last_week = ensemble.snapshots[0, row], ensemble.last_weeks[0, row, target]
     amounts = {
         "last_week": last_week,
@@ -78,7 +126,10 @@ def _look_ahead(ensemble: Ensemble, row: int, target: int, quantiles: Array) -> 
         "upper": quantile(quantiles[0], 0.975),
         "unchecked": _carry_on(snapshot, last_week, len(quantiles)) if target == CASES else np.nan,
     }
-    higher = round(probability_above(quantiles[0], last_week), 3)
+    # Counts are whole, so "higher" begins half a count up.
+    edge = np.round(last_week) + 0.5
+    below = np.interp(edge, quantiles[0], LEVELS) if ahead is None else np.mean(ahead[:, 0] < edge)
+    higher = round(1 - float(below), 3)
     turns = target == CASES and snapshot["trend"] * (higher - 0.5) < 0
     return {
         **{

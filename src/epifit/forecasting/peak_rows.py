@@ -1,132 +1,148 @@
-"""The rows of the wave's forecast and the season's. Where both exist, they share one peak."""
+"""The peak, the cases to come and the chance of each level, as a region's paths give them.
+
+Where a series has seasons, the wave is the season, so that there is one peak.
+"""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from epifit.arrays import Array, in_unit
-from epifit.assumptions import assume
-from epifit.forecasting import season_peak
+from epifit.arrays import LEVELS, Array, in_unit, quantile
+from epifit.forecasting.future import Future
+from epifit.forecasting.futures.network import SHORTEST_WAVE
 from epifit.forecasting.origins import weeks_through
-from epifit.forecasting.outbreak.network import Prospect
-from epifit.forecasting.outbreak.wave import Wave, WaveScores, forecast_peak
-from epifit.forecasting.peak import Peak
-from epifit.forecasting.pooling import Ensemble
-from epifit.forecasting.quantiles import probability_above
-from epifit.forecasting.snapshot import CASES
-from epifit.series.severity.seasons import LEVELS, list_seasons
+from epifit.forecasting.paths import take_quantiles
+from epifit.forecasting.peak_scores import SeasonScores, WaveScores
+from epifit.series.season import find_first_day
+from epifit.series.severity import seasons
 from epifit.series.severity.totals import Totals
 from epifit.series.waves import is_ripple, is_under_way
-from epifit.tables import Output
+from epifit.tables import Output, Rows
 from epifit.task import Task
 
 _NO_WAVE = (
     "no wave is under way: the values have not risen clearly above their noise, or have stopped"
 )
+_SHOWN = 0.002  # the chance in each tail that a chart leaves out
 
 
 class Peaks:
-    def __init__(self, task: Task, origins: Array, ensemble: Ensemble, backtest: bool) -> None:
-        self._task, self._counts, self._origins = task, task.counts, origins
-        self._ensemble = ensemble
-        self._backtest = backtest
-        self._season_scores, self._wave_scores = season_peak.PeakScores(), WaveScores()
+    def __init__(self, task: Task, backtest: bool) -> None:
+        self._task, self._counts, self._backtest = task, task.counts, backtest
+        self._season_scores, self._wave_scores = SeasonScores(), WaveScores()
 
-    def describe(self, row: int, prospects: dict[int, Prospect], cases: Array) -> Iterator[Output]:
-        """`cases` are the ensemble's quantiles by origin and horizon, in events."""
-        name, kind = self._counts.regions[row].name, "backtest" if self._backtest else "forecast"
-        for number, prospect in prospects.items():
-            if not np.isfinite(cases[number]).all():
-                continue
-            origin, place = self._origins[number], (number, row)
-            season = self._foresee_season(place, cases[number])
-            wave = self._foresee_wave(place, prospect, cases[number])
-            if season and wave:
-                season, wave = self._reconcile(season, wave)
-            key = {"region": name, "origin_date": origin}
-            if season:
-                yield f"peak_{kind}", {**key, **season_peak.lay_out_season(season)}
-            if wave:
-                yield f"wave_{kind}", {**key, **wave.rows()}
-            if self._backtest:
-                truth = weeks_through(self._counts, row, origin)
-                if season:
-                    self._season_scores.add(season, *truth)
-                if wave:
-                    unit = self._ensemble.snapshots["unit"][place][CASES]
-                    self._wave_scores.add(wave, *truth, prospect.seen.year, unit)
-                continue
-            if peak := wave.peak if wave else season:
-                yield from (("level_forecast", key | own) for own in self._reach_levels(row, peak))
-            if not wave:
-                yield "data_notes", {"region": name, "kind": "no_wave", "detail": _NO_WAVE}
-            if data := wave.summarise() if wave else season and season.summarise(origin):
-                whose = {"of": "season" if season else "wave"}
-                yield "charts", {"region": name, "chart": "peak", "data": {**data, **whose}}
+    def describe(
+        self, row: int, future: Future, unit: float, opening: int | None
+    ) -> Iterator[Output]:
+        """`unit` turns events into the series' own, and `opening` is the season's first month."""
+        seen, name = future.seen, self._counts.regions[row].name
+        key = {"region": name, "origin_date": future.origin}
+        kind = "backtest" if self._backtest else "forecast"
+        quantities = _read_quantities(future, unit, not self._counts.is_level(row))
+        has_wave = is_under_way(seen.wave) and not is_ripple(seen.totals, seen.start, seen.year)
+        weeks, chances = _read_dates(future)
+        heights = quantities["peak_height"]
+        if seen.season:
+            yield f"peak_{kind}", key | {
+                "quantity": ["week"] * len(weeks) + ["height"] * len(LEVELS),
+                "level": [*map(str, weeks), *(f"{level:g}" for level in LEVELS)],
+                "value": np.append(chances, heights),
+            }  # fmt: skip
+        if has_wave:
+            yield f"wave_{kind}", key | {
+                "quantity": np.repeat([*quantities], len(LEVELS)),
+                "quantile": np.tile(LEVELS, len(quantities)),
+                "value": np.concatenate([*quantities.values()]),
+            }  # fmt: skip
+        if self._backtest:
+            truth = weeks_through(self._counts, row, future.origin)
+            if seen.season:
+                self._season_scores.add(weeks, chances, heights, *truth)
+            if has_wave:
+                self._wave_scores.add(future, quantities, *truth, unit)
+            return
+        if opening is not None:
+            yield from (
+                ("level_forecast", {**key, **own})
+                for own in self._reach_levels(row, future, unit, opening)
+            )
+        if not has_wave:
+            yield "data_notes", {"region": name, "kind": "no_wave", "detail": _NO_WAVE}
+        if has_wave or seen.season:
+            data = _summarise_peak(future, quantities, weeks, chances)
+            if has_wave and "cases_to_come" in quantities:
+                data |= _summarise_size(future, quantities, unit)
+            yield "charts", {"region": name, "chart": "peak", "data": data}
 
     def describe_scores(self) -> Iterator[Output]:
         yield from self._season_scores.describe()
         yield from self._wave_scores.describe()
 
-    def _reconcile(self, season: Peak, wave: Wave) -> tuple[Peak | None, Wave | None]:
-        """The wave takes the season's peak. If that is another wave's, only one is given."""
-        own, seasons = (peak.dates_at(np.array(0.5)) for peak in (wave.peak, season))
-        if own < season.weeks[0] or seasons < wave.start:
-            ahead = own > wave.origin and not assume(self._task.analysis).hub
-            return (None, wave) if ahead else (season, None)
-        if wave.to_come is None:
-            return season, replace(wave, peak=season)
-        # What is still to come must hold a peak that is, with a week on either side.
-        higher = season.heights > 1.1 * wave.peak.heights[0]
-        to_come = np.maximum(wave.to_come, 3 * higher * season.heights)
-        return season, replace(wave, peak=season, to_come=to_come)
-
-    def _reach_levels(self, row: int, peak: Peak) -> Iterator[dict[str, Any]]:
+    def _reach_levels(self, row: int, future: Future, unit: float, opening: int) -> Iterator[Rows]:
         """Give the chance that this season's highest week lies above each threshold."""
-        seasons = list_seasons(Totals.of(self._task.known, row, self._task.analysis))
-        if not seasons or (now := seasons[-1]).thresholds is None:
+        found = seasons.list_seasons(Totals.of(self._task.known, row, self._task.analysis), opening)
+        if not found or (now := found[-1]).thresholds is None:
             return
-        if 0 <= (peak.dates_at(np.array(0.5)) - now.first).astype(int) < 365:
-            chances = [
-                1.0 if np.nanmax(now.values) > edge else probability_above(peak.heights, edge)
-                for edge in now.thresholds
-            ]
-            yield {
-                "season": now.name,
-                "level": list(LEVELS[1:]),
-                "threshold": now.thresholds,
-                "probability": np.round(chances, 3),
-            }
+        cases = future.ahead["cases"]
+        inside = find_first_day(future.date(np.arange(1, cases.shape[1] + 1)), opening) == now.first
+        highest = np.maximum(unit * (cases * inside).max(axis=1), np.nanmax(now.values))
+        yield {
+            "season": now.name,
+            "level": list(seasons.LEVELS[1:]),
+            "threshold": now.thresholds,
+            "probability": np.mean(highest[:, None] > now.thresholds, axis=0).round(3),
+        }
 
-    def _convert(self, place: tuple[int, int], peak: Peak) -> Peak:
-        own = self._ensemble.snapshots[place]
-        heights = in_unit(np.minimum(peak.heights, own["ceiling"]), own["unit"][CASES])
-        return replace(peak, heights=heights)
 
-    def _foresee_season(self, place: tuple[int, int], ahead: Array) -> Peak | None:
-        ensemble, origin = self._ensemble, self._origins[place[0]]
-        if not ensemble.learned.seasonal[place]:
-            return None
-        known = ensemble.known.histories[place], ahead, ensemble.snapshots["late_sd"][place][CASES]
-        return self._convert(
-            place, season_peak.forecast_peak(ensemble.learned, place, origin, *known)
-        )
+def _read_quantities(future: Future, unit: float, has_total: bool) -> dict[str, Array]:
+    leads, heights = future.peaks
+    leads = np.sort(leads)[np.ceil(LEVELS * len(leads) - 1e-9).astype(int) - 1]
+    found = {
+        "peak_days": (future.date(leads) - future.origin).astype(float),
+        "peak_height": in_unit(take_quantiles(heights), unit),
+    }
+    if has_total:
+        found["cases_to_come"] = in_unit(take_quantiles(future.to_come), unit)
+    return found
 
-    def _foresee_wave(
-        self, place: tuple[int, int], prospect: Prospect, ahead: Array
-    ) -> Wave | None:
-        seen, period = prospect.seen, self._counts.step.block
-        if not is_under_way(seen.wave) or is_ripple(seen.totals, seen.start, seen.year):
-            return None
-        own, origin = self._ensemble.snapshots[place], self._origins[place[0]]
-        last, unit = period.shift(origin, -int(own["silence"][CASES])), own["unit"][CASES]
-        start = period.shift(last, 1 - len(seen.wave))
-        reported = self._ensemble.known.totals[place][1, -len(seen.wave) :].astype(float)
-        reported = seen.wave if self._counts.is_level(place[1]) else reported
-        peak = self._convert(place, forecast_peak(prospect, reported, last, period))
-        to_come = np.where(ahead[:4].any(axis=0), np.maximum(prospect.to_come, ahead[0]), 0)
-        to_come = in_unit(np.minimum(to_come, seen.people_left), unit)
-        has_total = not self._counts.is_level(place[1])
-        return Wave(origin, start, peak, reported.sum() * unit, to_come if has_total else None)
+
+def _read_dates(future: Future) -> tuple[Array, Array]:
+    """Return each report that may be the highest, and its chance."""
+    (leads, _), season = future.peaks, future.seen.season
+    first = 1 - future.past.shape[1]
+    count = sum(season) + future.wave_reports - len(future.seen.wave) if season else 0
+    chances = np.bincount(leads - first, minlength=count) / len(leads)
+    return future.date(first + np.arange(len(chances))), chances
+
+
+def _summarise_peak(
+    future: Future, quantities: dict[str, Array], weeks: Array, chances: Array
+) -> dict[str, Any]:
+    """The report gives the median and the 80% range. The tables have the far tails."""
+    origin, below = future.origin, np.cumsum(chances)
+    first, last = weeks[np.searchsorted(below, [_SHOWN, 1 - _SHOWN])]
+    shown = (weeks >= min(first, origin)) & (weeks <= max(last, origin))
+    days = _pick_interval(quantities["peak_days"])[[1, 0, 2]].astype(int)
+    return {
+        "x": weeks[shown],
+        "value": chances[shown].round(4),
+        "to_come": np.array([chances[weeks > origin].sum()]),
+        "weeks": origin + days,
+        "height": _pick_interval(quantities["peak_height"]),
+        "of": "season" if future.seen.season else "wave",
+    }
+
+
+def _summarise_size(future: Future, quantities: dict[str, Array], unit: float) -> dict[str, Any]:
+    soon = take_quantiles(future.ahead["cases"][:, :SHORTEST_WAVE].sum(axis=1))
+    return {
+        "start": future.date(np.array([1 - future.wave_reports])),
+        "reported": np.array([future.so_far * unit]),
+        "more": _pick_interval(quantities["cases_to_come"]),
+        "soon": _pick_interval(in_unit(soon, unit)),
+    }
+
+
+def _pick_interval(quantiles: Array) -> Array:
+    return np.array([quantile(quantiles, level) for level in (0.5, 0.1, 0.9)])

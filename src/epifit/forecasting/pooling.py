@@ -1,37 +1,41 @@
-"""Bring the members together, for all regions of an analysis. Amounts are in events."""
+"""Bring the members together in one set of paths, for each region and origin.
 
+The network gives whole futures. Their first four weeks then take the quantiles of all members.
+Amounts are in events.
+"""
+
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
-from epifit.arrays import LEVELS, Array
-from epifit.assumptions import Hub
-from epifit.forecasting.ensemble import (
-    EARLIER_ORIGINS,
-    add_lateness,
-    blend,
-    deplete,
-    fall_silent,
-    follow_trend,
-    forecast_members,
-    spread_out,
-)
+from epifit.arrays import Array, random_stream
+from epifit.assumptions import assume
+from epifit.forecasting import paths
+from epifit.forecasting.ensemble import EARLIER_ORIGINS, blend, forecast_members, spread_out
+from epifit.forecasting.future import Future
+from epifit.forecasting.futures.features import YEARS, Situation, tabulate
+from epifit.forecasting.futures.network import SHORTEST_WAVE, sample_futures
+from epifit.forecasting.learned.features import HORIZONS, calendar_week
 from epifit.forecasting.learned.member import Learned
 from epifit.forecasting.learned.model import load_model
 from epifit.forecasting.learned.visits import find_shifts, follow_visits
 from epifit.forecasting.members import Tuning
-from epifit.forecasting.outbreak.features import HORIZONS, YEARS, Situation
-from epifit.forecasting.outbreak.network import Prospect, foresee
-from epifit.forecasting.quantiles import mix_readings
-from epifit.forecasting.snapshot import CASES, temper_outliers
-from epifit.observations.panel import Panel
+from epifit.forecasting.snapshot import CASES, DEATHS, temper_outliers
+from epifit.nowcasting.known import as_it_stood
 from epifit.observations.periods import Period
+from epifit.series.season import count_weeks, find_opening
+from epifit.task import Task
 
 # The trees know only weeks, so the growth member has more to add where there are days.
 _TREES_SHARE = {Period.DAY: 0.35, Period.WEEK: 0.8, Period.MONTH: 0.0}
-# The outbreak network sees one region, and the other members gain from having several.
-_OUTBREAK_SHARE = {"alone": 0.8, "pooled": 0.6, "monthly": 1.0}
+# The network's share, for one region and for many: the other members gain from having several.
+_NETWORK_SHARE = {Period.DAY: (0.55, 0.35), Period.WEEK: (0.9, 0.6), Period.MONTH: (1.0, 1.0)}
 _FEWEST_POOLED = 5
+_REVISED_SD = 0.03  # of the log of a hub's past week
+_FAR, _REPAIR_IS_RIGHT = 0.25, 0.7
+_DEATHS_FOLLOW = 0.7  # the correlation of a path's deaths with its earlier cases
 
 
 class Known(NamedTuple):
@@ -44,70 +48,122 @@ class Known(NamedTuple):
 
 
 class Ensemble:
-    def __init__(
-        self, counts: Panel, origins: Array, known: Known, weeks: int, hub: Hub | None
-    ) -> None:
-        self._counts, self._hub, self.known = counts, hub, known
+    def __init__(self, task: Task, origins: Array, known: Known) -> None:
+        self._task, self._counts, self._origins, self._known = task, task.counts, origins, known
+        self._hub = hub = assume(task.analysis).hub
         self.snapshots = known.snapshots[EARLIER_ORIGINS:]
         self.last_weeks = self.snapshots["weeks"][..., -1].copy()
         if hub:
             temper_outliers(self.snapshots, known.histories)
-        members = forecast_members(known.snapshots, weeks, Tuning(*load_model()["tuning"]))
+        weeks, tuning = max(task.analysis.forecast_weeks, HORIZONS), Tuning(*load_model()["tuning"])
+        members = forecast_members(known.snapshots, weeks, tuning)
         self._medians, self._spreads = (part[EARLIER_ORIGINS:] for part in members)
-        self.learned = Learned.of(known.histories, origins, hub)
+        self._learned = Learned.of(known.histories, origins, hub)
         self._shifts = find_shifts(known.histories, known.visits, origins, hub)
-
-    def foresee(self, row: int) -> dict[int, Prospect]:
-        """Return the outbreak network's view from each origin that has one, by its number."""
-        counts, situations = self._counts, {}
-        for number, (totals, own) in enumerate(
-            zip(self.known.totals[:, row, 0], self.snapshots[:, row], strict=True)
-        ):
-            if len(totals := totals[~np.isnan(totals)].astype(float)):
-                situations[number] = Situation.of(
-                    totals,
-                    YEARS[counts.step.block.noun],
-                    None if counts.is_level(row) else own["ceiling"],
-                    own["latest_growth"] if counts.step is Period.DAY else np.nan,
-                )
-        return dict(zip(situations, foresee([*situations.values()]), strict=True))
-
-    def forecast(self, row: int, prospects: dict[int, Prospect], others: Array) -> Array:
-        """Return quantiles by model, origin, target and horizon, with the ensemble's put first.
-
-        `others` are the fitted models', and last the baseline's.
-        """
-        own = self.snapshots[:, row]
-        ensemble = spread_out(self._medians[:, row], self._spreads[:, row])
-        cases = blend(ensemble[:, CASES], self.learned.weeks(row), _TREES_SHARE[self._counts.step])
-        if not self._hub:  # there the trees know the disease and its calendar
-            cases = blend(cases, _line_up(prospects, own), self._outbreak_share())
-            cases = fall_silent(cases, own)
-        ensemble[:, CASES] = follow_visits(cases, self._shifts[:, row])
-        quantiles = np.concatenate([add_lateness(ensemble, own["late_sd"])[None], others])
-        ratios, chances = own["other_ratio"], own["other_chance"]
-        for doubted in zip(*np.nonzero(chances > 0), strict=True):
-            shared = np.s_[:-1, doubted[0], doubted[1]]  # all but the baseline
-            quantiles[shared] = mix_readings(quantiles[shared], ratios[doubted], chances[doubted])
-        last_weeks = self.last_weeks[:, row, CASES]
-        quantiles[0, :, CASES] = follow_trend(quantiles[0, :, CASES], last_weeks, own["trend"])
-        left = np.full(len(own), np.inf)
-        left[[*prospects]] = [prospect.seen.people_left for prospect in prospects.values()]
-        quantiles[:-1, :, CASES] = deplete(quantiles[:-1, :, CASES], left)
-        return np.minimum(quantiles, own["ceiling"][:, None, None, None])
-
-    def _outbreak_share(self) -> Array:
-        if self._counts.step.is_coarse:
-            return np.array(_OUTBREAK_SHARE["monthly"])
         regions = np.sum(~np.isnan(self.snapshots["silence"][..., CASES]), axis=1)
-        shares = _OUTBREAK_SHARE["alone"], _OUTBREAK_SHARE["pooled"]
-        return np.interp(regions, (1, _FEWEST_POOLED), shares)[:, None, None]
+        shares = np.interp(regions, (1, _FEWEST_POOLED), _NETWORK_SHARE[self._counts.step])
+        self._shares = shares * (not hub)  # at a hub the trees know the disease and its calendar
+        self.openings = [
+            find_opening(
+                as_it_stood(task.counts, day) if task.real_time else task.counts.until(day),
+                task.analysis,
+            )
+            for day in origins
+        ]
+
+    def sample(self, row: int, count: int) -> Iterator[tuple[int, Future]]:
+        """Yield the future from each origin that has one, with the origin's number."""
+        situations = dict(self._list_situations(row))
+        if not situations:
+            return
+        members = spread_out(self._medians[:, row], self._spreads[:, row])
+        trees = self._learned.weeks(row)
+        weeks = blend(members[:, CASES, :HORIZONS], trees, _TREES_SHARE[self._counts.step])
+        for (number, seen), features in zip(
+            situations.items(), tabulate([*situations.values()]), strict=True
+        ):
+            labels = self._counts.regions[row].name, self._origins[number], "paths"
+            rng = random_stream(self._task.seed, *labels)
+            futures, lengths = sample_futures(seen, features, count, rng)
+            # The network begins after the last report, which may lie before the origin.
+            silent = int(self.snapshots["silence"][number, row, CASES])
+            unseen, cases = futures[:, :silent], futures[:, silent:]
+            first = blend(
+                weeks[number], paths.take_quantiles(cases[:, :HORIZONS]), self._shares[number]
+            )
+            cases = paths.couple(cases, follow_visits(first, self._shifts[number, row]))
+            ahead = {"cases": cases}
+            if np.isfinite(deaths := members[number, DEATHS]).all():
+                ahead["deaths"] = _follow_cases(cases, deaths, rng)
+            lengths = np.full(count, seen.season[1]) if seen.season else lengths
+            yield number, self._settle((number, row), seen, unseen, ahead, lengths - silent, rng)
+
+    def _list_situations(self, row: int) -> Iterator[tuple[int, Situation]]:
+        counts, assumed = self._counts, assume(self._task.analysis)
+        generation = np.nan if assumed.guessed else assumed.generation_days or np.nan
+        for number, own in enumerate(self.snapshots[:, row]):
+            totals = self._known.totals[number, row, 0]
+            if not len(totals := totals[~np.isnan(totals)].astype(float)):
+                continue
+            last = counts.step.block.shift(self._origins[number], -int(own["silence"][CASES]))
+            opening = self.openings[number] if self._learned.seasonal[number, row] else None
+            yield number, Situation.of(
+                totals,
+                YEARS[counts.step.block.noun],
+                population=np.inf if counts.is_level(row) else float(own["ceiling"]),
+                last_days=own["latest_growth"] if counts.step is Period.DAY else np.nan,
+                generation_days=generation,
+                season=None if opening is None else count_weeks(last, opening),
+                hub=self._hub and (self._hub.disease, float(calendar_week(np.array(last)))),
+            )  # fmt: skip
+
+    def _settle(
+        self, place: tuple[int, int], seen: Situation, unseen: Array, ahead: dict[str, Array],
+        lengths: Array, rng: np.random.Generator,
+    ) -> Future:  # fmt: skip
+        """Let doubtful reports, dying out, holidays and the population act on the paths."""
+        own, count = self.snapshots[place], len(lengths)
+        for target, name in enumerate(ahead):
+            ahead[name] = paths.under_readings(ahead[name], own, target, rng)
+        cases = paths.die_out(ahead["cases"], own["chance_over"], own["return_rate"], rng)
+        cases[:, : len(own["shares"])] *= own["shares"][: cases.shape[1]]
+        if own["is_whole"]:
+            cases, unseen = cases.round(), unseen.round()
+        ahead["cases"] = np.minimum(paths.run_out(cases, seen.people_left), own["ceiling"])
+        if "deaths" in ahead:
+            ahead["deaths"] = ahead["deaths"].round()
+        repaired, reported = self._known.totals[place].astype(float)
+        weeks = slice(-(seen.season[0] if seen.season else len(seen.wave)), None)
+        past = _draw_past(repaired[weeks], reported[weeks], count, rng)
+        sds = np.full(past.shape[1], _REVISED_SD * bool(self._hub))
+        sds[-1] = np.fmax(sds[-1], own["late_sd"][CASES])
+        if sds.any():
+            past *= np.exp(sds * rng.standard_normal(past.shape))
+        return Future(
+            seen,
+            self._origins[place[0]],
+            self._counts.step.block,
+            np.minimum(np.hstack([past, unseen]), own["ceiling"]),
+            ahead,
+            np.maximum(lengths, SHORTEST_WAVE),
+            len(seen.wave) + unseen.shape[1],
+            float(reported[-len(seen.wave) :].sum()),
+        )
 
 
-def _line_up(prospects: dict[int, Prospect], snapshots: Array) -> Array:
-    """Count the network's horizons from the origin, which may lie after the last report."""
-    ahead = np.full((len(snapshots), HORIZONS, len(LEVELS)), np.nan)
-    for number, prospect in prospects.items():
-        later = prospect.ahead[int(snapshots["silence"][number, CASES]) :]
-        ahead[number, : len(later)] = later
-    return ahead
+def _draw_past(repaired: Array, reported: Array, count: int, rng: np.random.Generator) -> Array:
+    """A week counts as reported. One that repair moved far may have held a backlog."""
+    moved = np.abs(reported - repaired) > _FAR * repaired
+    chosen = moved & (rng.random((count, 1)) < _REPAIR_IS_RIGHT)
+    return np.nan_to_num(np.where(chosen, repaired.round(), reported))
+
+
+def _follow_cases(cases: Array, quantiles: Array, rng: np.random.Generator) -> Array:
+    """Return paths of deaths with these quantiles, which run high where the cases have."""
+    count, weeks = len(cases), len(quantiles)
+    ranks = cases[:, :weeks].cumsum(axis=1).argsort(axis=0).argsort(axis=0)
+    apart = rng.standard_normal((count, 1)) + rng.standard_normal((count, weeks))
+    order = _DEATHS_FOLLOW * ndtri((ranks + 0.5) / count) + apart * np.sqrt(
+        (1 - _DEATHS_FOLLOW**2) / 2
+    )
+    return paths.give_values(order, quantiles)

@@ -1,20 +1,18 @@
-"""Forecasts as quantiles: the levels, the flat baseline, and a fitted model's own."""
+"""The forecasts that stand beside the ensemble's: the flat baseline, and a fitted model's own."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from epifit.arrays import LEVELS, Array
+from epifit.forecasting import paths
+from epifit.observations.signals import TARGETS
 
 if TYPE_CHECKING:
     from epifit.fitting.wave_fit import WaveFit
     from epifit.series.series import Series
 
 _NOISE_DRAWS, _BASELINE_DRAWS = 8, 2000
-
-
-def _take_quantiles(draws: Array) -> Array:
-    return np.asarray(np.quantile(np.sort(draws), LEVELS, axis=1).T)  # sorted, it is far quicker
 
 
 def forecast_baseline(totals: Array, weeks: int, rng: np.random.Generator) -> Array:
@@ -26,13 +24,13 @@ def forecast_baseline(totals: Array, weeks: int, rng: np.random.Generator) -> Ar
     changes = changes[~np.isnan(changes)]
     changes = np.concatenate([changes, -changes]) if len(changes) else np.zeros(2)
     sums = np.cumsum(rng.choice(changes, (weeks, _BASELINE_DRAWS)), axis=0)
-    spread = _take_quantiles(np.hstack([sums, -sums]))
-    spread[0] = _take_quantiles(changes[None])[0]  # one step needs no drawing
+    spread = paths.take_quantiles(np.hstack([sums, -sums]).T)
+    spread[0] = np.quantile(changes, LEVELS)  # one step needs no drawing
     return np.maximum(max(known[-1], 0) + spread, 0)
 
 
 def forecast_fit(
-    fit: "WaveFit", series: "Series", weeks: int, rng: np.random.Generator
+    fit: "WaveFit", series: "Series", weeks: int, snapshot: Array, rng: np.random.Generator
 ) -> dict[str, Array]:
     """Return quantiles by target and horizon, from the fit's uncertainty and the counts' noise."""
     people, draws, dates = (
@@ -60,24 +58,8 @@ def forecast_fit(
             variance = dates * noise.variance(means / dates) if noise else means
             excess = np.maximum(variance / means - 1, 1e-6)
             rates = np.minimum(rng.gamma(means / excess, excess), people)
-            quantiles[target] = np.minimum(_take_quantiles(rng.poisson(rates)), people)
+            own, place = rng.poisson(rates).T, TARGETS.index(target)
+            own = paths.under_readings(own, snapshot, place, rng)
+            left = people - snapshot["weeks"][place].sum()
+            quantiles[target] = paths.take_quantiles(paths.run_out(own, max(left, 0)))
     return quantiles
-
-
-def probability_above(quantiles: Array, value: float) -> float:
-    """Return the chance of a count above `value`: 1% to 99%, as the outer quantiles are."""
-    # Counts are whole, so "above" begins half a count higher.
-    return float(1 - np.interp(np.round(value) + 0.5, quantiles, LEVELS))
-
-
-def mix_readings(quantiles: Array, ratio: float, chance: float) -> Array:
-    """Mix each row of quantiles with itself times `ratio`, which has this chance."""
-    mixed = quantiles.copy()
-    for row in np.ndindex(quantiles.shape[:-1]):
-        own = quantiles[row]
-        if np.isfinite(own).all():
-            other = np.maximum((own + 1) * ratio - 1, 0)
-            values = np.sort(np.concatenate([own, other]))
-            below = [np.interp(values, part, LEVELS, 0, 1) for part in (own, other)]
-            mixed[row] = np.interp(LEVELS, (1 - chance) * below[0] + chance * below[1], values)
-    return mixed

@@ -94,7 +94,7 @@ def forecast_region(task: Task, row: int, origins: Array, backtest: bool) -> dic
             published = not backtest or task.was_published(origin)
             if number >= 0 and own.prepared and not silent[CASES] and published:
                 found["histories"][number] = take_history(own.prepared.likeliest)
-                found["totals"][number] = take_totals(own.prepared.likeliest)
+                found["totals"][number] = take_totals(own.prepared)
                 found["visits"][number] = take_visits(own.known)
                 _forecast_models(task, own, own.prepared, origin, found["quantiles"][:, number])
                 found["quantiles"][:, number, silent] = np.nan
@@ -123,7 +123,7 @@ def _forecast_models(
         rng = random_stream(task.seed, name, origin, model.name)
         with suppress(EpifitError):  # too little to fit; summary.csv gives the reason
             part, series = _choose_fit(model, own, outbreak, rng)
-            for target, values in forecast_fit(part, series, weeks, rng).items():
+            for target, values in forecast_fit(part, series, weeks, own.snapshot, rng).items():
                 quantiles[place, TARGETS.index(target)] = values
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 CASES, DEATHS = range(len(TARGETS))  # along the axis of targets
 WEEKS = 12
 MODELLED_WEEKS = 4
+_SHARE_WEEKS = 26
 _STEADYING, _FEWEST_PEERS = 5, 10  # a count that is added before a ratio; regions
 _HEARD = 0.08  # the least chance of a reading: it brings its median inside the 95% interval
 
@@ -41,6 +42,8 @@ SNAPSHOT = np.dtype(
         ("unit", float, len(TARGETS)),  # turns a week's events into the series' own unit
         ("ceiling", float),  # on a week's cases, in events
         ("trend", float),  # 1 if cases are surely growing, -1 if shrinking, and otherwise 0
+        ("is_whole", float),  # 1 if the cases are counts
+        ("shares", float, _SHARE_WEEKS),  # of the cases, that the coming holidays let be reported
         ("chance_over", float),
         ("return_rate", float),  # of cases after a silence, a week
     ]
@@ -85,6 +88,9 @@ def take_snapshot(
     if series.kind == "active":
         snapshot["unit"][CASES] = series.scale.per_date / size
     snapshot["ceiling"] = series.ceiling / snapshot["unit"][CASES]
+    snapshot["is_whole"] = series.region.unit == "count" and series.kind != "active"
+    days = np.arange(1, _SHARE_WEEKS * series.step.block + 1).reshape(_SHARE_WEEKS, -1)
+    snapshot["shares"] = prepared.evidence["cases"].reporting.share_ahead(series.dates[-1] + days)
     if serial:
         snapshot["chance_over"] = find_chance_over(series, serial)
         snapshot["return_rate"] = find_return_rate(series, serial.mean)
@@ -103,10 +109,19 @@ def take_history(series: Series) -> Array:
     return history
 
 
-def take_totals(series: Series) -> Array:
+def take_totals(prepared: Prepared) -> Array:
     """Return the weeks or months up to the last report: repaired, and then as reported."""
-    weeks = sum_weeks(series)[0][:, -HISTORY_WEEKS:]
-    return np.pad(weeks, [(0, 0), (HISTORY_WEEKS - weeks.shape[1], 0)], constant_values=np.nan)
+    series, evidence = prepared.likeliest, prepared.evidence["cases"]
+    repaired, silent = sum_weeks(series)
+    reported = evidence.expected * np.exp(-evidence.reporting.definitions)
+    reported = np.pad(reported, (-len(reported) % series.step.a_week, 0))
+    reported = weekly_totals(reported, series.step).clip(0)
+    reported = reported[: len(reported) - silent // series.step.a_week]
+    both = np.full((2, HISTORY_WEEKS), np.nan)
+    for row, weeks in zip(both, (repaired, reported), strict=True):
+        row[HISTORY_WEEKS - len(weeks[-HISTORY_WEEKS:]) :] = weeks[-HISTORY_WEEKS:]
+    lacking = np.isnan(both).any(axis=0) | series.scale.is_level | (series.kind == "active")
+    return np.where(lacking, both[0], both)
 
 
 def take_visits(known: Panel) -> Array:

@@ -52,7 +52,7 @@ class TableStage(Stage):
 
 LONG_TABLES = (
     "series", "growth", "rt", "fitted", "compartments", "forecast", "backtest", "nowcast_backtest",
-    "peak_backtest", "wave_backtest",
+    "peak_backtest", "wave_backtest", "paths",
 )  # fmt: skip
 SCENARIO_TABLES = {
     "scenarios": "summary.csv",
@@ -147,16 +147,24 @@ FORECAST = TableStage(
     name="forecast",
     function="forecasting.tasks:forecast",
     pool="forecasting.tasks:pool_forecast",
-    keys=_FORECASTING,
+    keys=(*_FORECASTING, "paths", "beds", "submission"),
     seconds=lambda a: a.forecasts * (_FIT_SECONDS * len(a.models) + _EARLIER_ORIGINS_SECONDS),
-    tables=("forecast", "outlook", "hubverse", "peak_forecast", "wave_forecast", "level_forecast"),
+    tables=(
+        "forecast",
+        "outlook",
+        "hubverse",
+        "peak_forecast",
+        "wave_forecast",
+        "level_forecast",
+        "paths",
+    ),
     fits=True,
 )
 BACKTEST = TableStage(
     name="backtest",
     function="forecasting.tasks:backtest",
     pool="forecasting.tasks:pool_backtest",
-    keys=(*FORECAST.keys, "backtest"),
+    keys=(*_FORECASTING, "backtest"),
     seconds=lambda a: (
         _EARLIER_ORIGINS_SECONDS + len(a.backtest.saturdays()) * _FIT_SECONDS * len(a.models)
         if a.backtest

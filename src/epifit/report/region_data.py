@@ -49,7 +49,7 @@ def embed_regions(
             "block": step.block.noun,
         }
         # Where the page has a picture of all the fits, it draws no chart of the best.
-        own = charts[row.region].keys() - {"remarks", "fit" * (row.region in pictured)}
+        own = charts[row.region].keys() - {"remarks", "beds", "fit" * (row.region in pictured)}
         drawn = "".join(f',"{chart}Data":{charts[row.region][chart]}' for chart in sorted(own))
         regions.append(f'"r-{stems[row.region]}":{json.dumps(facts)[:-1]}{drawn}}}')
     head = json.dumps({"texts": [*texts]})[:-1]

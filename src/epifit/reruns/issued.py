@@ -87,7 +87,7 @@ def score_forecasts(folder: Path, counts: Panel) -> tuple[list[Output], list[str
 
 def _choose_first(paths: list[Path], settled: pd.Series) -> pd.DataFrame:
     """Of one origin's forecasts for these data, take the first that was issued for each region."""
-    wanted = [("model", "in", [ENSEMBLE, BASELINE])]
+    wanted = [("model", "in", [ENSEMBLE, BASELINE]), ("target", "!=", "beds")]
     rows = pd.concat(pd.read_parquet(path, filters=wanted) for path in paths)
     rows = rows[rows.region.isin(settled.index)].reset_index(drop=True)
     now = rows.region.map(settled).astype(float)

@@ -34,7 +34,7 @@ class Wave:
 
 def find_waves(series: Series) -> list[Wave]:
     """They cover the window. Those that have a shape and rose are the waves of the tables."""
-    (totals, _), silent = sum_weeks(series)
+    totals, silent = sum_weeks(series)
     size, opens = series.step.a_week, series.window.start
     if not len(totals):  # reports stopped long ago
         totals = fill_gaps(series.cases.values)

@@ -57,6 +57,7 @@ class Reporting:
     log_share: Array
     lean: Array
     notes: list[tuple[int, str, str]] = field(default_factory=list)
+    definitions: Array | float = 0.0  # the part of the log share that is no holiday's
     ahead: tuple[tuple[Array, float], ...] = ()  # days of thin reporting, and their usual log share
 
     def share_ahead(self, days: Array) -> Array:
@@ -140,6 +141,7 @@ def find_reporting(
             log_share -= effect.mean * reports.by_date(1 - later)
             lean += effect.sd * reports.by_date(1 - later)
             notes.append(_note_change(int(np.searchsorted(dates, day)), effect))
+    definitions = log_share.copy()
     for days, prior in kinds:
         usual, found = _measure_holidays(reports, days, prior, unsure)
         ahead += [(days, usual.mean)] * bool(len(days) and usual.mean)
@@ -151,7 +153,7 @@ def find_reporting(
                 share = np.exp(effect.mean * touched.max())
                 detail = f"a holiday, on which about {share:.0%} of the usual share was reported"
                 notes.append((int(reports.ends[touched.argmax()]), "holiday", detail))
-    return Reporting(log_share, lean, notes, tuple(ahead))
+    return Reporting(log_share, lean, notes, definitions, tuple(ahead))
 
 
 def _note_change(position: int, effect: Effect) -> tuple[int, str, str]:

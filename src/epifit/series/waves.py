@@ -1,7 +1,6 @@
 """Where waves begin and end in a series of weekly or monthly totals, without any model."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -116,20 +115,6 @@ def has_shape(wave: Array) -> bool:
     return bool(wave.max() >= _CLEAR_TOP and (top >= _CLEAR_RISE * low or smooth))
 
 
-def locate_peak(wave: Array) -> int:
-    """The peak is the highest three-report mean, unless a report beside that stands far above."""
-    middle, highest = int(centred_mean(wave).argmax()), int(wave.argmax())
-    return highest if abs(highest - middle) == 1 and wave[highest] > 1.6 * wave[middle] else middle
-
-
-class Outcome(NamedTuple):
-    """How a wave went, from an origin within it."""
-
-    lead: int  # reports from the origin to the peak
-    height: float
-    to_come: float
-
-
 def find_end(totals: Array, start: int, origin: int, year: int) -> int | None:
     """Return the wave's last position with hindsight, or None if the data end too soon."""
     ahead = totals[start : origin + 1 + 2 * year]
@@ -142,12 +127,6 @@ def find_end(totals: Array, start: int, origin: int, year: int) -> int | None:
         peak = origin + int(level[origin : origin + year // 2 + 1].argmax())
         return peak + int(level[peak : origin + year + 1].argmin())
     return len(totals) - 1 if level[-1] < level[start:].max() / 4 else None
-
-
-def find_outcome(totals: Array, start: int, origin: int, end: int) -> Outcome:
-    wave = totals[start : end + 1]
-    lead = start + locate_peak(wave) - origin
-    return Outcome(lead, float(wave.max()), float(totals[origin + 1 : end + 1].sum()))
 
 
 def fill_gaps(totals: Array) -> Array:

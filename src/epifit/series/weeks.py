@@ -24,11 +24,9 @@ def until_last_report(measure: Reading, step: int) -> tuple[Array, int]:
 
 
 def sum_weeks(series: Series) -> tuple[Array, int]:
-    """Return the weekly cases, repaired and as reported, and the silent dates after them."""
+    """Return the weekly cases, and the silent dates after them."""
     values, silent = until_last_report(series.cases, series.step)
-    stop, size = len(series.dates) - silent, series.step.a_week
-    reported = series.cases.reported[stop - len(values) : stop]
-    both = np.stack([values, np.nan_to_num(reported) if size > 1 else np.fmax(reported, 0)])
+    size = series.step.a_week
     if size > 1 and len(values) and values[0] <= _FIRST_CASES:  # the file opens with the outbreak
-        both = np.pad(both, [(0, 0), (-len(values) % size + size * (len(values) <= 2 * size), 0)])
-    return both[:, both.shape[1] % size :].reshape(2, -1, size).sum(axis=2), silent
+        values = np.pad(values, (-len(values) % size + size * (len(values) <= 2 * size), 0))
+    return values[len(values) % size :].reshape(-1, size).sum(axis=1), silent

@@ -151,6 +151,11 @@ class Measure(Section):
         return read(given if isinstance(given, dict | cls) else {"date": given})
 
 
+class Beds(Section):
+    share: float = Field(1.0, gt=0, le=1)
+    stay_days: float = Field(gt=0, le=365)
+
+
 class Submission(Section):
     team: str = Field(pattern=r"^[A-Za-z0-9_+]{1,16}$")
     model: str = Field(pattern=r"^[A-Za-z0-9_+]{1,16}$")
@@ -221,6 +226,8 @@ class Analysis(FileFormat):
     )
 
     forecast_weeks: int = _key("The weeks to forecast, or months; 0 for none.", 4, ge=0, le=26)
+    paths: int | None = _key("How many sampled futures to write to paths.csv.", ge=0, le=10_000)
+    beds: Beds | None = _key("Forecast occupied beds: stay_days=6, and share=0.05 of the cases.")
     backtest: Backtest | None = _key("Forecast again from each Saturday: from=DATE,to=DATE.")
     submission: Submission | None = _key("Write the file for a CDC hub: team=NAME,model=NAME.")
 
@@ -232,7 +239,11 @@ class Analysis(FileFormat):
     @classmethod
     def _forecast_with_models(cls, given: Any) -> Any:
         """Without models, there is a forecast only where one is asked for."""
-        if isinstance(given, dict) and given.get("models") == [] and not given.get("backtest"):
+        if (
+            isinstance(given, dict)
+            and given.get("models") == []
+            and not any(map(given.get, ("backtest", "paths", "beds")))
+        ):
             return {"forecast_weeks": 0} | given
         return given
 
@@ -259,6 +270,8 @@ class Analysis(FileFormat):
             raise ValueError(f"start ({self.start}) is after end ({self.end}). Swap them.")
         if self.start and self.last_weeks:
             raise ValueError("start and last_weeks both open the window. Keep one.")
+        if (self.paths or self.beds) and not self.forecasts:
+            raise ValueError("paths and beds need forecast_weeks of 1 or more.")
         if self.backtest and not self.forecasts:
             raise ValueError("a backtest needs forecast_weeks of 1 or more.")
         if self.backtest and self.end and self.backtest.saturdays()[0] > self.end:

@@ -48,10 +48,8 @@ _OWN = [
     "size",
 ]
 _SHARED = [*_POOLED, "above_usual", *_USUAL]
-_SEASON = ["season_week", "below_season_high", "since_season_high"]
-OWN = np.dtype([(name, float) for name in (*_OWN, *_SEASON, "scale", "seasonal")])
+OWN = np.dtype([(name, float) for name in (*_OWN, "scale", "seasonal")])
 POOLED_COLUMNS = slice(len(_OWN), len(_OWN) + len(_SHARED))
-PEAK_COLUMNS = len(_SEASON)  # the last columns, which only the peak's model takes
 
 
 def to_level(counts: Array, scale: Array) -> Array:
@@ -95,13 +93,6 @@ def describe_own(weeks: Array, calendar: Array) -> Array:
     own["seasonal"] = own["season_strength"] >= _SEASONAL
     for name in _CLIMATE:  # a hub's few own years would only blur the calendar of many
         own[name] = np.where(np.isnan(calendar), own[name], np.nan)
-    own["season_week"] = np.where(np.isnan(calendar), own["season_week"], calendar)
-    this_season = np.where(
-        np.arange(YEAR + 1) <= own["season_week"][:, None], x[:, : YEAR + 1], np.nan
-    )
-    high = np.fmax.reduce(this_season, axis=1)
-    own["below_season_high"] = high - now
-    own["since_season_high"] = np.nan_to_num(this_season).argmax(axis=1)
     return own
 
 
@@ -128,7 +119,6 @@ def _describe_past_years(own: Array, x: Array, count: Array) -> None:
         strength * np.sin(since_peak),
         strength * np.cos(since_peak),
     )
-    own["season_week"] = (since_peak + np.pi) / (2 * np.pi) * YEAR
 
 
 def tabulate(own: Array, calendar: Array, kind: str | None) -> Array:
@@ -150,6 +140,5 @@ def tabulate(own: Array, calendar: Array, kind: str | None) -> Array:
         week,
         *(np.exp(-0.5 * ((week - middle) / 1.5) ** 2) for middle in (17, 20, 22, 25)),  # holidays
         *(np.full(own.shape, float(kind == name)) for name in KINDS),
-        *(own[name] for name in _SEASON),
     ]
     return np.stack(columns, axis=-1).astype(np.float32)

@@ -9,9 +9,8 @@ from epifit.assumptions import Hub
 from epifit.forecasting.learned import features, model
 from epifit.forecasting.learned.features import to_count
 from epifit.forecasting.learned.predictors import Arrays
+from epifit.series.season import SEASONAL_AT_HUBS
 from epifit.series.waves import has_seasons
-
-_SEASONAL_DISEASES = ("influenza", "rsv")
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Learned:
         seasonal = own["seasonal"] > 0
         for place in zip(*np.nonzero(seasonal), strict=True):  # one huge wave can look yearly
             seasonal[place] = has_seasons(histories[place], features.YEAR)
-        seasonal |= bool(hub and hub.disease in _SEASONAL_DISEASES)
+        seasonal |= bool(hub and hub.disease in SEASONAL_AT_HUBS)
         return cls(own, rows, seasonal & np.isfinite(own["level"]))
 
     def weeks(self, row: int) -> Array:
@@ -51,11 +50,3 @@ class Learned:
         ]
         own = self.own[..., None]
         return to_count(own["level"] + changes.reshape(*self.own.shape, -1), own["scale"])
-
-    def peak(self, origin: int, row: int) -> tuple[Array, Array]:
-        """Return quantiles of the highest week to come, and each week's chance of being it."""
-        own = self.own[origin, row]
-        rises, chances = model.predict_peak(
-            model.load_model(), self.rows[origin, row, None], own["season_week"][None]
-        )
-        return to_count(own["level"] + model.fill_levels(rises[0]), own["scale"]), chances[0]

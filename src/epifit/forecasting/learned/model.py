@@ -1,14 +1,14 @@
-"""The learned member: quantiles of the coming weeks, and of the season's peak."""
+"""The learned member: quantiles of the coming weeks."""
 
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy.special import ndtri, softmax
+from scipy.special import ndtri
 
 from epifit.arrays import LEVELS, Array
-from epifit.forecasting.learned.features import HORIZONS, PEAK_COLUMNS, YEAR
-from epifit.forecasting.learned.predictors import Arrays, run_networks, run_trees
+from epifit.forecasting.learned.features import HORIZONS
+from epifit.forecasting.learned.predictors import Arrays, run_trees
 
 PATH = Path(__file__).with_name("model.npz")
 KNOTS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])  # the levels that are fitted
@@ -30,7 +30,7 @@ def fill_levels(knots: Array) -> Array:
 
 
 def with_horizon(rows: Array, horizons: Array | int) -> Array:
-    return np.column_stack([rows[:, :-PEAK_COLUMNS], np.broadcast_to(horizons, len(rows))])
+    return np.column_stack([rows, np.broadcast_to(horizons, len(rows))])
 
 
 def predict_changes(model: Arrays, rows: Array) -> Array:
@@ -42,20 +42,3 @@ def predict_changes(model: Arrays, rows: Array) -> Array:
 def widen(knots: Array, factors: Array) -> Array:
     middle = knots[..., [len(KNOTS) // 2]]
     return np.asarray(middle + (knots - middle) * factors)
-
-
-def score_weeks(outputs: Array, season_week: Array) -> Array:
-    """Return the logits of 1 to YEAR weeks ahead, by the lead and by the season's week."""
-    weeks = np.floor(season_week).astype(int)[:, None] + np.arange(1, YEAR + 1)
-    places = np.broadcast_to(np.minimum(weeks, YEAR - 1), (*outputs.shape[:-1], YEAR))
-    logits = outputs[..., -2 * YEAR : -YEAR] + np.take_along_axis(outputs[..., -YEAR:], places, -1)
-    return np.where(weeks < YEAR, logits, -1e4)
-
-
-def predict_peak(model: Arrays, rows: Array, season_week: Array) -> tuple[Array, Array]:
-    """Return the knots of the rise to the highest week to come, and the chances of its date."""
-    outputs = run_networks(model, "peak", rows)
-    rises = np.sort(outputs[..., : len(KNOTS)]).mean(axis=0)
-    return widen(rises, model["peak.widening"]), softmax(
-        score_weeks(outputs, season_week), axis=-1
-    ).mean(axis=0)

@@ -1,4 +1,4 @@
-"""Run boosted trees and small networks that are saved as plain arrays."""
+"""Run boosted trees that are saved as plain arrays."""
 
 from collections.abc import Mapping
 
@@ -30,21 +30,3 @@ def run_trees(arrays: Arrays, rows: Array) -> Array:
     return np.asarray(
         _walk(rows, *(arrays[f"trees.{k}"] for k in ("roots", "columns", "cuts", "children")))
     )
-
-
-def standardise(arrays: Arrays, name: str, rows: Array) -> Array:
-    """Return a network's inputs: each column in its sds, and which are missing."""
-    scaled = np.nan_to_num((rows - arrays[f"{name}.mean"]) / arrays[f"{name}.sd"]).clip(-5, 5)
-    return np.hstack([scaled, np.isnan(rows[:, arrays[f"{name}.optional"]])]).astype(np.float32)
-
-
-def run_networks(arrays: Arrays, name: str, rows: Array) -> Array:
-    """Return the outputs by network, row and output."""
-    # In double precision, so that a row's result does not depend on the rows beside it.
-    values, layer = standardise(arrays, name, rows).astype(float), 0
-    while (weights := arrays.get(f"{name}.weights{layer}")) is not None:
-        values = (np.maximum(values, 0) if layer else values) @ weights + arrays[
-            f"{name}.bias{layer}"
-        ]
-        layer += 1
-    return values

@@ -52,6 +52,5 @@ def find_shifts(admissions: Array, visits: Array, origins: Array, hub: Hub | Non
 
 
 def follow_visits(quantiles: Array, shifts: Array) -> Array:
-    """Move quantiles, by origin, horizon and level. Later horizons keep the last shift."""
-    shifts = shifts[:, np.minimum(np.arange(quantiles.shape[1]), shifts.shape[1] - 1), None]
-    return np.asarray(quantiles * np.exp(shifts))
+    """Move one forecast's quantiles, by horizon and level."""
+    return np.asarray(quantiles * np.exp(shifts)[:, None])

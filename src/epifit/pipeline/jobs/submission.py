@@ -18,7 +18,7 @@ def submission(job: Job) -> None:
     if names := analysis.submission:
         codes = dict(zip(results["regions"].region, results["regions"].code, strict=True))
         rows, obstacles = build_submission(
-            hubverse, results["peak_forecast"], codes, analysis.source, rounds
+            hubverse, results["peak_forecast"], results["paths"], codes, analysis.source, rounds
         )
         text = f"No submission was written: {'; '.join(obstacles)}."
         if rows is not None:

@@ -8,7 +8,7 @@ import pandas as pd
 from epifit.fitting.warning_codes import doubts
 from epifit.report import wording as say
 
-_PROBABLE = 0.66
+_PROBABLE, _TOO_WIDE = 0.66, 100
 _SURELY_PASSED = 0.025  # the chance of a higher week, below which the height has no range
 
 
@@ -21,6 +21,8 @@ def name_peak(region: Any) -> tuple[str, str]:
     if peak := region.peak:
         date = str(_dates(peak["weeks"])[1])
         if peak["to_come"][0] > 0.5:
+            if _is_too_early(peak):
+                return date, "too early to tell"
             return date, f"around {date}"
         return (date, date) if region.counts != "active" else ("", "passed")
     if region.forecast:
@@ -47,6 +49,8 @@ def describe_peak(region: Any, amounts: say.Amounts) -> str:
     newest = pd.Timestamp(region.season.get("start_date"))
     if peak["of"] == "season" and to_come < _SURELY_PASSED and pd.Timestamp(likeliest) < newest:
         return f"Last season's peak was {when}, at {height}."
+    if to_come > 0.5 and _is_too_early(peak):
+        return f"It is too early to tell when this {peak['of']} will peak, or how high."
     if to_come > 0.5:
         span = f"{amounts.date(first, False)} to {amounts.date(last, False)}"
         state = "is probably" if to_come > _PROBABLE else "may be"
@@ -62,6 +66,13 @@ def describe_peak(region: Any, amounts: say.Amounts) -> str:
     if to_come < _SURELY_PASSED:
         return f"{whose} was {when}, at {height}. {higher}"
     return f"{whose} {state} {when}, at {height}{likely}. {higher}"
+
+
+def _is_too_early(peak: dict[str, Any]) -> bool:
+    """Nobody can act on a range that spans over a hundredfold."""
+    ranges = peak["height"], peak.get("more", peak["height"])
+    floor = 0.1 * peak["height"][1]  # or a wave that may end at once would always be too early
+    return any(upper > _TOO_WIDE * max(lower, floor) for _, lower, upper in ranges)
 
 
 def _state_range(lower: float, upper: float, amounts: say.Amounts) -> str:
@@ -119,9 +130,13 @@ def describe_size(region: Any, amounts: say.Amounts) -> str:
         start, own = _dates(peak["start"])[0], peak["reported"][0]
         if start > region.start + pd.Timedelta(days=7) and own < region.cases:
             text += f", and {exact(own)} since the last trough, in {amounts.date(start)}"
-        median, lower, upper = peak["more"]
-        likely = _state_range(lower, upper, amounts)
-        return f"{text}. About {amounts.bare(median)} more are to come in this wave{likely}."
+        early = _is_too_early(peak)
+        median, lower, upper = peak["soon" if early else "more"]
+        amount, likely = amounts.bare(median), _state_range(lower, upper, amounts)
+        if early:
+            soon = f"The next four {amounts.block}s hold about {amount}{likely}."
+            return f"{text}. It is too early to tell how big it will get. {soon}"
+        return f"{text}. About {amount} more are to come in this {peak['of']}{likely}."
     if region.forecast or pd.isna(region.size_lower) or region.unit != "count":
         return f"{text}."
     if pd.isna(region.size):
@@ -154,4 +169,8 @@ def describe_forecast(region: Any, amounts: say.Amounts) -> str:
             " The forecast expects growth to slow, as it mostly has in past outbreaks. At today's "
             f"pace, {block} {last} would have about {say.number(region.unchecked, 2)}."
         )
+    if beds := region.beds:
+        median, lower, upper = beds["value"]
+        occupied = say.between(median, lower, upper, amounts.bare)
+        text += f" On {say.day(_dates(beds['x'])[0])}, about {occupied} beds will be occupied."
     return text

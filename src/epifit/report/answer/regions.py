@@ -63,7 +63,7 @@ def tabulate_regions(results: Results, charts: Charts) -> pd.DataFrame:
         table[own] = table[own].mask(
             (table.counts == "active") & sound & table.R_last.notna(), table[fitted]
         )
-    for chart in ("peak", "forecast", "remarks"):
+    for chart in ("peak", "forecast", "remarks", "beds"):
         table[chart] = [json.loads(charts[name].get(chart, "{}")) for name in table.region]
     alerts = results["alerts"]
     table["last_week_judged"] = _last_of(alerts, table)

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from epifit.arrays import Array
 from epifit.series.severity.totals import Totals, is_empty
-from epifit.series.waves import centred_mean, has_seasons
+from epifit.series.waves import has_seasons
 
 FEWEST_SEASONS, _MOST_SEASONS = 3, 10
 THRESHOLDS = ("onset_threshold", "medium", "high", "very_high")
@@ -42,12 +42,12 @@ class Epidemic(NamedTuple):
     during: Array
 
 
-def list_seasons(totals: Totals) -> list[Season]:
+def list_seasons(totals: Totals, opening: int) -> list[Season]:
     """Return every season, or none where the years have no wave at one time."""
     if not has_seasons(totals.values, totals.year, FEWEST_SEASONS):
         return []
     seasons, whole = [], list[Epidemic]()
-    for name, first, own in _split(totals):
+    for name, first, own in _split(totals, opening):
         usual = np.median([epidemic.during[-1] for epidemic in whole] or [0])
         past = [epidemic for epidemic in whole if not is_empty(epidemic.during[-1], usual)]
         enough, values = len(past) >= FEWEST_SEASONS, totals.values[own]
@@ -58,15 +58,8 @@ def list_seasons(totals: Totals) -> list[Season]:
     return seasons
 
 
-def _split(totals: Totals) -> Iterator[tuple[str, np.datetime64, Array]]:
-    """A season opens with the month that lies opposite the usual peak."""
+def _split(totals: Totals, opening: int) -> Iterator[tuple[str, np.datetime64, Array]]:
     months = totals.dates.astype("datetime64[M]").astype(int)
-    level, year = centred_mean(np.nan_to_num(totals.values)), totals.year
-    years = level[len(level) % year :].reshape(-1, year)
-    peaks = len(level) % year + year * np.arange(len(years)) + years.argmax(axis=1)
-    peaks = peaks[~is_empty(level[peaks], np.median(level[peaks]))]
-    usual = np.angle(np.exp(2j * np.pi * (months[peaks] + 0.5) / 12).sum()) * 6 / np.pi
-    opening = round(usual + 6) % 12
     numbers = (months - opening) // 12
     for number in np.unique(numbers[~np.isnan(totals.values)]).tolist():
         name = f"{1970 + number}" + f"/{(1971 + number) % 100:02}" * (opening > 0)

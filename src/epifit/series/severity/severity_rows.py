@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from epifit.observations.periods import Period
+from epifit.series.season import find_opening
 from epifit.series.series import Series
 from epifit.series.severity.alerts import FEWEST_YEARS, find_baseline
 from epifit.series.severity.fatality import Outcomes, describe_hanging
@@ -43,7 +44,7 @@ class Severity:
             if "alerts" in tables:
                 found._add_alerts(totals, task.analysis.alert_rate)
             if "seasons" in tables:
-                found._add_seasons(totals)
+                found._add_seasons(totals, _find_opening(task))
         return found
 
     def _add(self, table: str, rows: Rows) -> None:
@@ -77,8 +78,9 @@ class Severity:
         self._add("alerts", rows | {"alert": alert[judged].tolist()})
         self.columns["alert"] = bool(alert[-1]) if judged[-1] else None
 
-    def _add_seasons(self, totals: Totals) -> None:
-        seasons = list_seasons(totals) if totals.years >= FEWEST_SEASONS else []
+    def _add_seasons(self, totals: Totals, opening: int | None) -> None:
+        has_years = opening is not None and totals.years >= FEWEST_SEASONS
+        seasons = list_seasons(totals, opening or 0) if has_years else []
         if not seasons or seasons[-1].thresholds is None:
             self.missing["seasons"] = (
                 f"A season's level needs {FEWEST_SEASONS} past seasons with a wave at the same "
@@ -105,6 +107,13 @@ class Severity:
             self.warnings.append(("more_deaths_than_cases", text))
         elif delay and outcomes.hangs_on(delay):
             self.warnings.append(("cfr_delay", describe_hanging(delay.mean)))
+
+
+def _find_opening(task: Task) -> int | None:
+    """It rests on all regions, so a job finds it once."""
+    if "opening" not in task.shared:
+        task.shared["opening"] = find_opening(task.known, task.analysis)
+    return task.shared["opening"]
 
 
 def _describe_season(season: Season, thresholds: Any) -> Rows:

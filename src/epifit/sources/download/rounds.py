@@ -10,8 +10,8 @@ PEAK_WEEK = "peak week inc flu hosp"
 
 
 def read_rounds(path: Path) -> dict[str, Any]:
-    """Return each target's reference dates, the `peak weeks`, and the day on which each round
-    `closes`. Empty without a sound file.
+    """Return each target's reference dates, the `peak weeks`, the number of `samples of` a target,
+    and the day on which each round `closes`. Empty without a sound file.
     """
     try:
         return dict(_list(json.loads(path.read_text(encoding="utf-8"))))
@@ -32,6 +32,11 @@ def _list(tasks: Any) -> Iterator[tuple[str, Any]]:
             closes |= {day: _find_deadline(day, end) for day in days}
         for target in _values(task["task_ids"]["target"]):
             dates.setdefault(target, []).extend(days)
+            if sample := task["output_type"].get("sample"):
+                yield (
+                    f"samples of {target}",
+                    sample["output_type_id_params"]["min_samples_per_task"],
+                )
             if target == PEAK_WEEK:
                 yield "peak weeks", _values(task["output_type"]["pmf"]["output_type_id"])
     yield from dates.items()

@@ -33,7 +33,12 @@ def list_obstacles(hubverse: pd.DataFrame, source: str, rounds: Rounds | None = 
 
 
 def build_submission(
-    hubverse: pd.DataFrame, peaks: pd.DataFrame, codes: dict[str, str], source: str, rounds: Rounds
+    hubverse: pd.DataFrame,
+    peaks: pd.DataFrame,
+    paths: pd.DataFrame,
+    codes: dict[str, str],
+    source: str,
+    rounds: Rounds,
 ) -> tuple[pd.DataFrame | None, list[str]]:
     """`codes` gives each region's location."""
     rows = hubverse[hubverse.horizon <= _LAST_HORIZON].astype(
@@ -42,6 +47,9 @@ def build_submission(
     if obstacles := list_obstacles(rows, source, rounds):
         return None, obstacles
     parts, reference = [rows], rows.reference_date.iloc[0]
+    count = rounds.get(f"samples of {rows.target.iloc[0]}", 0)
+    if 0 < count <= paths.path.max():
+        parts.append(_lay_out_samples(paths[paths.path <= count], rows, codes))
     weeks = rounds.get("peak weeks", [])  # they move from season to season
     for (region, quantity), own in peaks.groupby(["region", "quantity"], sort=False):
         if source != "flusight" or not weeks:
@@ -68,6 +76,23 @@ def build_submission(
     return pd.concat(parts, ignore_index=True), []
 
 
+def _lay_out_samples(
+    paths: pd.DataFrame, quantiles: pd.DataFrame, codes: dict[str, str]
+) -> pd.DataFrame:
+    """A sample is one location's path through all horizons, and has a name of its own."""
+    paths = paths[(paths.target == "cases") & (paths.horizon <= _LAST_HORIZON + 1)]
+    locations = paths.region.map(codes)
+    samples = paths.assign(
+        reference_date=quantiles.reference_date.iloc[0],
+        target=quantiles.target.iloc[0],
+        horizon=(paths.horizon - 1).astype("Int64"),
+        location=locations,
+        output_type="sample",
+        output_type_id=locations + "s" + paths.path.astype(str),
+    )
+    return samples[quantiles.columns]
+
+
 def draft_metadata(team: str, model: str, version: str, credit: str, versions: bool) -> str:
     """Return the hub's model-metadata file, with blanks for what only the team knows."""
     fields = {
@@ -86,6 +111,7 @@ def draft_metadata(team: str, model: str, version: str, credit: str, versions: b
         "methods_long": "One member carries on each region's recent growth, damped and pooled with "
         "that of the other regions, and takes its spread from its own earlier errors. The other "
         "was trained on past seasons to give quantiles. The two are averaged quantile by quantile. "
+        "Samples come from a neural network, and are given those quantiles by their ranks. "
         "Regions inform each other's forecasts, but their errors are not modelled jointly.",
         "ensemble_of_models": True,
         "ensemble_of_hub_models": False,

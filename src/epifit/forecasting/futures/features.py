@@ -1,40 +1,49 @@
-"""What the outbreak networks know of a series. Counts are logs, relative to the latest level."""
+"""What the networks know of a series. Counts are logs, relative to the latest level."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from epifit.arrays import Array, nan_mean
+from epifit.forecasting.learned.features import KINDS
 from epifit.series.waves import centred_mean, find_start
 
 YEARS = {"week": 52, "month": 12}  # reports, by period
-HORIZONS = 4
-LAST_DAYS = -1  # its column
-_PAST_YEARS, _MOST_LEFT = 5, 7.0
+_HORIZONS, _PAST_YEARS, _MOST_LEFT = 4, 5, 7.0
 
 
 @dataclass(frozen=True)
 class Situation:
-    """One series at one origin."""
+    """One series at one origin. NaN or None stands for what is not known."""
 
     totals: Array  # by week or month, without gaps
     year: int
     start: int  # of its latest wave
-    people_left: float = np.inf
+    population: float = np.inf
     last_days: float = np.nan  # the growth of its last days, a week, where it has days
+    generation_days: float = np.nan
+    season: tuple[int, int] | None = None  # the season's reports so far, and those to come
+    hub: tuple[str, float] | None = None  # a US hub's disease, and the weeks since 1 August
 
     @classmethod
-    def of(
-        cls, totals: Array, year: int, population: float | None = None, last_days: float = np.nan
-    ) -> "Situation":
-        start = find_start(totals, year)
-        left = (population or np.inf) - totals[start:].sum()
-        # More cases than people: the population is wrong, and bounds nothing.
-        return cls(totals, year, start, left if left >= 0 else np.inf, last_days)
+    def of(cls, totals: Array, year: int, **facts: Any) -> "Situation":
+        return cls(totals, year, find_start(totals, year), **facts)
 
     @property
     def network(self) -> str:
         return "month" if self.year <= 12 else "week" if np.isnan(self.last_days) else "day"
+
+    @property
+    def people_left(self) -> float:
+        """With more cases than people, the population is wrong, and bounds nothing."""
+        left = self.population - self.wave.sum()
+        return float(left) if left >= 0 else np.inf
+
+    @property
+    def contenders(self) -> Array:
+        """The reports so far that may hold the peak: the season's, or else the wave's."""
+        return self.totals[-self.season[0] :] if self.season else self.wave
 
     @property
     def wave(self) -> Array:
@@ -66,7 +75,7 @@ def tabulate(situations: list[Situation]) -> Array:
         nan_mean(np.abs(np.diff(logs[:, :14], 2)))[:, None],
         np.array([_describe_wave(own) for own in situations]),
         _describe_past_years(back, year) - np.where(np.arange(13) < 6, level, 0),
-        np.clip([[own.last_days] for own in situations], -3, 3),
+        np.array([_describe_setting(own) for own in situations]),
     ]
     return np.hstack(columns).astype(np.float32)
 
@@ -92,6 +101,27 @@ def _describe_wave(own: Situation) -> list[float]:
     ]
 
 
+def _describe_setting(own: Situation) -> list[float]:
+    season, (disease, week) = [np.nan] * 4, own.hub or ("", np.nan)
+    if own.season:
+        so_far, angle = own.contenders, 2 * np.pi * own.season[1] / own.year
+        top = np.log1p(so_far.max()) - own.level
+        season = [
+            own.season[1] / own.year,
+            np.cos(angle),
+            top,
+            np.log(len(so_far) - so_far.argmax()),
+        ]
+    return [
+        np.clip(own.last_days, -3, 3),
+        np.log(own.generation_days),
+        *season,
+        np.sin(2 * np.pi * week / 52),
+        np.cos(2 * np.pi * week / 52),
+        *(float(disease == name) for name in KINDS),
+    ]
+
+
 def _describe_past_years(back: Array, year: int) -> Array:
     """Return what followed this time of year before: six sizes, five changes and two more."""
     ages = np.round((365.25 / 7 if year > 12 else 12) * np.arange(1, _PAST_YEARS + 1)).astype(int)
@@ -103,7 +133,7 @@ def _describe_past_years(back: Array, year: int) -> Array:
     now, later = logs[..., 1], logs[..., 2:]
     top, total = later.max(axis=-1), np.log1p(counts[..., 2:].sum(axis=-1))
     usual = nan_mean(later, axis=1)
-    changes = later[..., :HORIZONS] - now[..., None]
+    changes = later[..., :_HORIZONS] - now[..., None]
     apart = nan_mean(np.abs(changes[..., -1] - nan_mean(changes[..., -1])[:, None]))
     columns = [
         *(nan_mean(own) for own in (now, top, total, later[..., 1])),

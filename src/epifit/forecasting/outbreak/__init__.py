@@ -1,1 +1,0 @@
-"""Forecasts of any outbreak, learned from past and simulated ones: its next weeks and its wave."""
