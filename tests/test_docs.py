@@ -98,5 +98,9 @@ def test_links_lead_somewhere(page):
 def test_every_key_model_table_and_warning_is_in_the_manual():
     words = set(re.findall(r"[\w-]+", " ".join(page.read_text() for page in PAGES)))
     keys = [key for section in (Study, Analysis, Scenario) for key in section.model_fields]
-    columns = [column for names in COLUMNS.values() for column in names]
+    columns = [
+        column for table, names in COLUMNS.items() for column in names if table != "estimates"
+    ]
+    # That table's section says once how its bounds are named.
+    columns += [re.sub("_(lower|upper)$", "", column) for column in COLUMNS["estimates"]]
     assert not {*keys, *FITTED, *CLASSIC, *WARNINGS, *COLUMNS, *columns} - words

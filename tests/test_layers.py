@@ -5,7 +5,7 @@ from tests.project import ROOT
 LAYERS = (
     "errors files ownership stamps arrays tables verdicts numerics observations settings sources "
     "assumptions nowcasting models task series fitting forecasting scenarios report reruns "
-    "pipeline commands api cli __init__ __main__"
+    "pipeline commands result api cli __init__ __main__"
 )
 
 

@@ -27,11 +27,14 @@ class _Response:
         self, r0: Array, generation: Array, closed: Array, rng: np.random.Generator
     ) -> None:
         count = len(r0)
-        fought = rng.random(count) < np.where(closed, 0.35, 0.8)
-        self._alarm = np.where(fought, _log_uniform(10, 3e4, count, rng), np.inf)
+        # Contacts can be traced where a generation is long, so those outbreaks are stopped sooner.
+        slow = np.log(generation / 2) / np.log(11)
+        fought = rng.random(count) < np.where(closed, 0.25, 0.72 + 0.23 * slow)
+        alarm = 12 * np.exp(np.minimum(rng.exponential(4.5 - 3.2 * slow), 9))
+        self._alarm = np.where(fought, alarm, np.inf)
         self._pace = _log_uniform(0.3, 5, count, rng) * np.sqrt(7 * generation)
         # Some are only held level, until measures lapse or a variant comes.
-        held = ~closed & (rng.random(count) < 0.55)
+        held = ~closed & (rng.random(count) < 0.75 - 0.45 * slow)
         level = np.where(held, rng.uniform(0.8, 1.15, count), rng.uniform(0.2, 0.95, count))
         self._cut, self._lapses = np.log(level / r0).clip(None, 0), rng.uniform(25, 240, count)
         self._rebound = held * np.log(_log_uniform(1.1, 1.9, count, rng))
@@ -54,7 +57,8 @@ def simulate(count: int, rng: np.random.Generator) -> Outbreaks:
     people = np.where(
         closed, _log_uniform(150, 3e4, count, rng), _log_uniform(3e3, 3e7, count, rng)
     )
-    share = np.where(closed, rng.uniform(0.25, 1, count), _log_uniform(0.02, 1, count, rng))
+    searched = rng.uniform(np.where(rng.random(count) < 0.6, 0.9, 0.25), 1)
+    share = np.where(closed, searched, _log_uniform(0.02, 1, count, rng))
     # Where the most exposed are infected first, transmission falls faster than people run out.
     unevenness = np.where(closed, 1, rng.uniform(1, 3, count))
     dispersion, drift_sd = _log_uniform(0.2, 5, count, rng), _log_uniform(0.005, 0.05, count, rng)

@@ -1,4 +1,4 @@
-"""Fit epidemic models to case counts. These functions take and return DataFrames."""
+"""Fit epidemic models to case counts. `analyse` does it all; the others return DataFrames."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,6 +6,7 @@ from epifit.errors import EpifitError
 
 if TYPE_CHECKING:
     from epifit.api import (
+        analyse,
         backtest,
         detect,
         estimate_growth,
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "EpifitError",
+    "analyse",
     "backtest",
     "detect",
     "estimate_growth",

@@ -20,12 +20,15 @@ from epifit.nowcasting.known import as_it_stood
 from epifit.observations.panel import Panel
 from epifit.observations.regions import find_regions
 from epifit.pipeline import stages
+from epifit.pipeline.inputs import describe_inputs
 from epifit.pipeline.loading import check_models, check_source, check_source_name
 from epifit.pipeline.steps import run_in_memory
+from epifit.result import Result
 from epifit.scenarios import simulate as running
 from epifit.scenarios.variants import choose_model
 from epifit.settings.analysis import Analysis, FileFormat
 from epifit.settings.scenario import CustomModel, Scenario
+from epifit.sources.dataset import locate_dataset
 from epifit.sources.fetch import describe_source, fetch_contacts, fetch_counts
 from epifit.sources.frame import from_frame, to_tidy
 from epifit.sources.freshness import check_dates
@@ -71,6 +74,35 @@ def read(
     if analysis.missing_days == "zero":
         chosen = chosen.with_values(cases=np.nan_to_num(chosen["cases"]))
     return to_tidy(chosen, analysis.source)
+
+
+def analyse(
+    source: str | PathLike[str] | pd.DataFrame,
+    *,
+    seed: int = 1,
+    data_dir: str | PathLike[str] = "data",
+    refresh: bool = False,
+    **keys: Any,
+) -> Result:
+    """Analyse a file, a source or a DataFrame. The result gives any table, plot or fit."""
+    custom, receipt = (
+        _take_custom(keys),
+        dict[str, Any](label="a DataFrame", simulated=False, inputs=[]),
+    )
+    if not isinstance(source, pd.DataFrame):
+        analysis = describe_source(fspath(source), keys)
+        check_source(analysis)
+        counts = fetch_counts(analysis, Path(data_dir), refresh, warnings.warn)
+        receipt = describe_inputs(locate_dataset(analysis, Path(data_dir)))
+    elif {"date", "new_cases"} <= set(source) and not keys.keys() & {"columns", "where"}:
+        counts, name = from_frame(source)
+        analysis = Analysis.parse({"source": name} | keys)
+    else:
+        analysis = Analysis.parse(keys | {"source": "csv"})
+        counts = read_own_file(source, analysis.file_format, "DataFrame")
+    for caution in counts.cautions:
+        warnings.warn(caution, stacklevel=2)
+    return Result(_make_task(counts, analysis, seed, custom), receipt | {"noun": counts.noun})
 
 
 def smooth(frame: pd.DataFrame, *, table: str = "series", **keys: Any) -> pd.DataFrame:
@@ -195,7 +227,12 @@ def _open(frame: pd.DataFrame, keys: dict[str, Any], seed: int) -> Task:
         if key in keys and (key, keys[key]) != ("counts", counts.kind):
             raise EpifitError(f"`{key}` says how to read a file. Give it to epifit.read.")
     custom = _take_custom(keys)
-    analysis = Analysis.parse({"source": source} | keys)
+    return _make_task(counts, Analysis.parse({"source": source} | keys), seed, custom)
+
+
+def _make_task(
+    counts: Panel, analysis: Analysis, seed: int, custom: dict[str, CustomModel]
+) -> Task:
     check_source_name(analysis.source)
     check_models(analysis, fittable(custom))
     find_regions(counts.regions, [name for own in analysis.backlogs or [] for name in own.regions])

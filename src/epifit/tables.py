@@ -32,6 +32,24 @@ COLUMNS = {
         "probability_over alert level cfr_naive cfr cfr_lower cfr_upper cfr_delay_days "
         "last_expected_lower last_expected_upper R0 R0_lower R0_upper R0_from R0_to R0_note "
         "positivity positivity_trend positivity_growth_rate positivity_rt",
+        "estimates": "analysis region model best growth_ratio growth_ratio_sd doubling_days "
+        "halving_days "
+        + " ".join(
+            f"{name} {name}_lower {name}_upper"
+            for name in (
+                "beta",
+                "gamma",
+                "R0",
+                "R0_serial",
+                "k",
+                "L",
+                "R_floor",
+                "cfr",
+                "peak_date",
+                "quoted_R0",
+            )
+        )
+        + " peak_status warnings",
         "alerts": "region date observed expected threshold alert nowcast",
         "seasons": "region season onset_threshold medium high very_high onset_date peak_date "
         "peak_level peak_value start_date",
@@ -102,7 +120,7 @@ _TEXT = {
     "output_type", "quantity", "level", "chart", "data",
     "trend", "unit", "rt_method", "parameter_1", "parameter_2", "season", "peak_level",
     "group", "turn", "basis", "before", "now", "note", "R0_note", "name",
-    "positivity_trend",
+    "positivity_trend", "analysis",
 }  # fmt: skip
 _CURVES = {"fitted", "compartments", "rt"}  # most of the bytes, and known to fewer digits
 _DATES = {
@@ -171,7 +189,8 @@ def header(table: str) -> str:
     return ",".join(_ALL_COLUMNS[table]) + "\n"
 
 
-def to_frame(table: str, blocks: Iterable[Rows]) -> "pd.DataFrame":
+def to_frame(table: str, blocks: Iterable[Rows], blank_text: bool = False) -> "pd.DataFrame":
+    """With `blank_text`, missing text is empty, as it is in a table that was read from a file."""
     import pandas as pd
 
     columns: dict[str, list[Any]] = {column: [] for column in COLUMNS[table]}
@@ -184,6 +203,8 @@ def to_frame(table: str, blocks: Iterable[Rows]) -> "pd.DataFrame":
     for column in frame.columns:
         if _is_date(column):
             frame[column] = pd.to_datetime(frame[column])
+        elif column in _TEXT and blank_text:
+            frame[column] = frame[column].astype(object).fillna("")
         elif column not in _TEXT and frame[column].isna().all():
             frame[column] = frame[column].astype(float)
     return frame.replace([np.inf, -np.inf], np.nan)
@@ -232,3 +253,12 @@ def read_table(path: Path, regions: Iterable[str] | None = None) -> "pd.DataFram
             plain = {t: t[1:] if t[:1] == "'" and _FORMULA.match(t) else t for t in text.unique()}
             frame[column] = text.map(plain).astype(object)
     return frame
+
+
+def has_rows(path: Path) -> bool:
+    if path.suffix == ".parquet":
+        from pyarrow import parquet
+
+        return bool(parquet.read_metadata(path).num_rows)
+    with path.open("rb") as file:
+        return bool(file.readline() and file.readline())

@@ -37,6 +37,16 @@ class Task:
         return self.known_at(end)
 
     @property
+    def as_plotted(self) -> Panel:
+        """The past as it stood, and what came after `end`."""
+        if not (self.real_time and self.analysis.end):
+            return self.counts
+        stood = as_it_stood(self.counts, self.analysis.end)
+        later = np.s_[:, len(stood.dates) :]
+        joined = {s: np.hstack([stood[s], self.counts[s][later]]) for s in stood.values}
+        return self.counts.with_values(**joined)
+
+    @property
     def real_time(self) -> bool:
         """Are earlier origins replayed as the data stood? epifit's own record needs asking for."""
         told = self.analysis.versions

@@ -144,7 +144,7 @@ def test_one_season_serves_regions_with_winters_months_apart():
     frame = as_frame(rng.poisson(means), step=7, population=None)
     seasons = epifit.detect(frame, table="seasons").groupby("region").start_date.last()
     peaks = epifit.forecast(frame, table="peak_forecast").query("quantity == 'week'")
-    opening = pd.to_datetime(peaks.groupby("region").level.first())
+    opening = pd.to_datetime(peaks.groupby("region")["level"].first())
     assert len(seasons) == len(opening) == 2 and seasons.nunique() == opening.nunique() == 1
     assert 0 <= (opening.iloc[0] - seasons.iloc[0]).days < 7
 

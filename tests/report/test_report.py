@@ -71,7 +71,8 @@ def test_the_report_sorts_searches_and_keeps_names_as_text(out):
         page.fill("#search", "JOHN")
         assert sorted(column(1)) == ["St John", "St. $John$"]
         page.click("#region-table >> text=St John")
-        assert page.locator("details[open]").count() == 2
+        pictures = page.locator("#region-view img:visible").all()
+        assert {own.get_attribute("alt").partition(": ")[2] for own in pictures} == {"St John"}
 
 
 def test_every_row_opens_its_region_by_keyboard_or_link(out):

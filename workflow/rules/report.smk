@@ -81,6 +81,7 @@ rule report:
         f"{OUT}/report.html",
         f"{OUT}/provenance.json",
         f"{WORK}/headline.json",
+        f"{WORK}/estimates.csv",
     params:
         job=job(stages.REPORT),
     log:
@@ -92,10 +93,11 @@ rule report:
 rule index:
     localrule: True
     input:
-        expand([f"{OUT}/report.html", f"{WORK}/headline.json"], analysis=plan.analyses),
+        expand(rules.report.output, analysis=plan.analyses),
         rules.scenarios.output if plan.scenarios else [],
     output:
         f"{plan.results}/index.html",
+        f"{plan.results}/estimates.csv",
     params:
         job=lambda _: str(plan.page_job(stages.INDEX)),
     log:

@@ -15,7 +15,6 @@ from epifit.assumptions import assume, state_assumptions
 from epifit.commands.terminal import complain, say, show_table
 from epifit.errors import EpifitError
 from epifit.files import read_json
-from epifit.fitting.warning_codes import codes
 from epifit.models.library import FITTED
 from epifit.ownership import Record
 from epifit.pipeline.claim import claim
@@ -25,12 +24,12 @@ from epifit.pipeline.jobs.pages import list_charts
 from epifit.pipeline.loading import blaming, check_models, check_source, check_source_name
 from epifit.pipeline.plan import Plan
 from epifit.pipeline.stages import REPORT
-from epifit.report import wording
 from epifit.report.answer.findings import list_findings, state_verdict
 from epifit.report.answer.regions import tabulate_regions
 from epifit.report.answer.severity import list_alerts
 from epifit.report.credit import find_credit
 from epifit.report.region_data import read_charts
+from epifit.report.region_tables import tabulate_models
 from epifit.report.results import Results
 from epifit.report.scenario_tables import describe_scenario
 from epifit.settings.analysis import Analysis
@@ -147,7 +146,7 @@ def _show(plan: Plan) -> bool:
         say("\n" + state_verdict(region, credit.noun, assumed))
         for label, text in list_findings(region, None, credit):
             say(f"{label}: {text}")
-        _show_fits(list(results.of("summary", region.region).itertuples()))
+        _show_fits(results.records("summary", region.region), credit.noun)
     for note in results["data_notes"].query("kind == 'skipped'").itertuples():
         say(f"Left out, {note.region}: {note.detail}")
     if (
@@ -161,22 +160,9 @@ def _show(plan: Plan) -> bool:
     return bool(regions)
 
 
-def _show_fits(fits: list[Any]) -> None:
-    rows = [
-        [
-            fit.model + " (best)" * fit.best,
-            wording.if_sound(fit, wording.between(fit.R0, fit.R0_lower, fit.R0_upper)),
-            wording.if_sound(fit, wording.rates(fit)),
-            wording.ratio(fit.R_last),
-            wording.peak(fit),
-            wording.if_sound(fit, wording.open_ended(fit.final_cases, fit.final_cases_lower, None)),
-            wording.ratio(fit.rmsle),
-            ", ".join(codes(fit.warnings)),
-        ]
-        for fit in fits
-    ]
+def _show_fits(fits: list[Any], noun: str) -> None:
+    table = tabulate_models(fits, noun)
     if any(fit.best for fit in fits):
-        headers = ["Model", "R0", "β, γ", "R at end", "Peak", "In all", "rmsle", "Warnings"]
-        show_table(headers, rows, "Each model's curve, under its own periods:")
-    for detail in dict.fromkeys(fit.detail for fit in fits if fit.detail):
-        say(f"{', '.join(fit.model for fit in fits if fit.detail == detail)}: {detail}")
+        show_table(table.headers, table.rows, table.notes[0])
+    for note in table.notes[1:]:
+        say(note)

@@ -11,7 +11,7 @@ from epifit.fitting.observation import count_earlier_cases
 from epifit.models.reproduction import early_growth, has_plain_periods
 from epifit.series.estimates.intervals import r_from_serial
 from epifit.series.series import Series
-from epifit.series.severity.fatality import Outcomes, describe_hanging
+from epifit.series.severity.fatality import Outcomes
 from epifit.settings.diseases import Disease
 from epifit.settings.periods import Delay, SerialInterval
 
@@ -65,7 +65,9 @@ def find_warnings(fit: Fit, estimate: Findings, misfit: float, cases: float) -> 
         periods = (estimate.get(name).value for name in ("infectious_days", "death_delay_days"))
         days = float(np.nansum(list(periods)))
         if days and outcomes.hangs_on(Delay.model_construct(mean=days, sd=days / 2)):
-            found["cfr_delay"] = describe_hanging(days)
+            found["cfr_delay"] = (
+                "many outcomes are still open, so this model's own cfr is not the one to quote"
+            )
     return found
 
 

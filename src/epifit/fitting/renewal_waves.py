@@ -70,6 +70,8 @@ class RenewalWave:
         )
         quantities = {
             "R0": r0,
+            "beta": r0 / whole.fixed["infectious_days"],
+            "gamma": np.full(len(r0), 1 / whole.fixed["infectious_days"]),
             "R_start": r_start,
             "R_last": past["R"][-1],
             "R_step_sd": np.full(len(r_start), whole.step_sd),

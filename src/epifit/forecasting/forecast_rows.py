@@ -21,6 +21,7 @@ from epifit.tables import Output, Rows
 from epifit.task import Task
 
 _HUB_SAMPLES = 200
+_CLEAR_LEAN = 0.1  # of the chance of a higher week, from a half
 _NO_BEDS = "beds follow from new cases, and these values are levels"
 
 
@@ -85,10 +86,6 @@ def _describe_paths(
         )
         key = {"region": name, "model": ENSEMBLE, "target": "beds"}
         yield "forecast", key | rows
-        last = paths.take_quantiles(ahead["beds"][:, -1])
-        shown = np.array([quantile(last, level) for level in (0.5, 0.025, 0.975)])
-        data = {"x": rows["target_end_date"][-1:], "value": shown}
-        yield "charts", {"region": name, "chart": "beds", "data": data}
     numbers, horizons = np.indices((count, weeks)).reshape(2, -1) + 1
     for target, own in ahead.items() if count else ():
         yield "paths", {
@@ -130,7 +127,7 @@ def _look_ahead(
     edge = np.round(last_week) + 0.5
     below = np.interp(edge, quantiles[0], LEVELS) if ahead is None else np.mean(ahead[:, 0] < edge)
     higher = round(1 - float(below), 3)
-    turns = target == CASES and snapshot["trend"] * (higher - 0.5) < 0
+    turns = target == CASES and snapshot["trend"] * (higher - 0.5) < -_CLEAR_LEAN
     return {
         **{
             name: float(in_unit(value, snapshot["unit"][target])) for name, value in amounts.items()

@@ -43,7 +43,7 @@ class Future:
         """
         whole, known = np.hstack([self.past, self._inside]), self.past.shape[1]
         if self.seen.season:  # its last weeks have paths that run on into the next
-            whole = whole[:, : sum(self.seen.season) + self.wave_reports - len(self.seen.wave)]
+            whole = whole[:, : sum(self.seen.season)]
         leads = whole.argmax(axis=1) + 1 - known
         if not (self.seen.season or self.period.is_coarse):
             padded, passed = np.pad(whole, [(0, 0), (1, 1)]), leads <= 0

@@ -111,8 +111,7 @@ def _read_dates(future: Future) -> tuple[Array, Array]:
     """Return each report that may be the highest, and its chance."""
     (leads, _), season = future.peaks, future.seen.season
     first = 1 - future.past.shape[1]
-    count = sum(season) + future.wave_reports - len(future.seen.wave) if season else 0
-    chances = np.bincount(leads - first, minlength=count) / len(leads)
+    chances = np.bincount(leads - first, minlength=sum(season or ())) / len(leads)
     return future.date(first + np.arange(len(chances))), chances
 
 

@@ -113,6 +113,8 @@ def take_totals(prepared: Prepared) -> Array:
     """Return the weeks or months up to the last report: repaired, and then as reported."""
     series, evidence = prepared.likeliest, prepared.evidence["cases"]
     repaired, silent = sum_weeks(series)
+    if not len(repaired) and len(days := until_last_report(series.cases, series.step)[0]):
+        repaired = np.array([days.mean() * series.step.a_week])  # there is no whole week yet
     reported = evidence.expected * np.exp(-evidence.reporting.definitions)
     reported = np.pad(reported, (-len(reported) % series.step.a_week, 0))
     reported = weekly_totals(reported, series.step).clip(0)

@@ -43,13 +43,14 @@ def _list_names(plan: Plan) -> Iterator[tuple[Path, list[str]]]:
     study = plan.study
     logs = ["snakemake", "index", "compile", "scenarios", "download.*"]
     logs += [f"{name}/*" for name in study.analyses] + [f"scenarios/{n}" for n in study.scenarios]
-    yield plan.results, ["index.html", *(f"logs/{name}.log" for name in logs)]
+    yield plan.results, ["index.html", "estimates.csv", *(f"logs/{name}.log" for name in logs)]
     for name, analysis in study.analyses.items():
         # A CSV file would be read in place of the Parquet one.
         files = [
             file_name(t, parquet) for t in plan.tables(name) for parquet in (False, plan.parquet)
         ]
         files += [f"plots/{stem}.{analysis.plot_format}" for stem in PLOT_NAMES if analysis.plots]
+        files += ["estimates.csv"] * (name in plan.folders)
         if hub := analysis.submission:
             files.append(f"submission/{hub.identifier}/????-??-??-{hub.identifier}.csv")
         yield plan.folder(name), [*dict.fromkeys(files), "report.html", "provenance.json"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from epifit.errors import EpifitError
 from epifit.files import list_folder, read_json, write_json
@@ -163,6 +163,10 @@ def write_receipt(plan: Plan, name: str) -> None:
     for news in outcome.news + outcome.stale:
         print(f"{dataset.label}: {news}")
     noun = keep_version(dataset).noun
+    write_json(plan.receipt(name), describe_inputs(dataset) | {"noun": noun})
+
+
+def describe_inputs(dataset: Dataset) -> dict[str, Any]:
     now, sums = datetime.now(UTC).isoformat(timespec="seconds"), dataset.checksums()
     inputs = [
         {
@@ -173,15 +177,13 @@ def write_receipt(plan: Plan, name: str) -> None:
         }
         for role, file in dataset.present.items()
     ]
-    record = {
+    return {
         "label": dataset.label,
-        "noun": noun,
         "simulated": dataset.simulated,
         "inputs": inputs,
         "kept": dataset.kept,
         "rounds": read_rounds(dataset.tasks.path) if dataset.tasks else {},
     }
-    write_json(plan.receipt(name), record)
 
 
 def download(job: Job) -> None:

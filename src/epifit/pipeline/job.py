@@ -22,6 +22,7 @@ class Job:
     shard: int | None = None  # None in the job that joins the shards
     seed: int = 0
     parquet: bool = False
+    alone: bool = False  # its folder is the top one of the results, and has no index
     custom_models: dict[str, Any] = field(default_factory=dict)
     noting: list[str] = field(default_factory=list)  # the stages whose notes are joined
     receipt: str = ""

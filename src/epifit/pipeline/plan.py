@@ -151,6 +151,7 @@ class Plan:
             shards=self.shards(stages.PLOT if stage is stages.REPORT else stage, name),
             receipt=str(self.receipt(name)),
             parquet=self.parquet,
+            alone=name in self.folders,
         )
         if stage is stages.NOTES:
             return replace(job, noting=self.noting(name))

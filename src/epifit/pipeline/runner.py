@@ -49,7 +49,8 @@ def _state(plan: Plan) -> str:
     """Return a hash of the settings, the code, the inputs and the results as they now lie."""
     workflow = [BUNDLE / "Snakefile", *sorted((BUNDLE / "workflow/rules").glob("*.smk"))]
     folders = [plan.folder(name) for name in plan.analyses] + [plan.results / "scenarios"]
-    paths = [plan.results / "index.html", *(p for f in folders for p in sorted(f.rglob("*")))]
+    paths = [plan.results / name for name in ("index.html", "estimates.csv")]
+    paths += [path for folder in folders for path in sorted(folder.rglob("*"))]
     return digest(
         [
             plan.fingerprint(),

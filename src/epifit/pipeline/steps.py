@@ -2,7 +2,7 @@
 
 import logging
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
 
@@ -82,12 +82,23 @@ def join_shards(job: Job) -> None:
             with np.load(part / "arrays.npz") as stored:
                 yield from stored.get(name, ())
 
-    sources = parts
     if stage.pool and parts:
-        task, sources = open_task(job), [job.part(None)]
-        outputs = add_charts(find_function(stage.pool)(task, load), len(task.counts.regions))
-        write_tables(_list_tables(stage, sources[0]), outputs, replacing)
-    for table in _list_tables(stage, Path()):
+        task = open_task(job)
+        publish_outputs(
+            job, add_charts(find_function(stage.pool)(task, load), len(task.counts.regions))
+        )
+    else:
+        _publish(job, parts)
+
+
+def publish_outputs(job: Job, outputs: Iterable[Output]) -> None:
+    write_tables(_list_tables(_find_stage(job), job.part(None)), outputs, replacing)
+    _publish(job, [job.part(None)])
+    shutil.rmtree(job.part(None), ignore_errors=True)
+
+
+def _publish(job: Job, sources: list[Path]) -> None:
+    for table in _list_tables(_find_stage(job), Path()):
         files = [source / f"{table}.csv" for source in sources]
         path = Path(job.out, file_name(table, job.parquet))
         if working := {"charts": job.charts(), "data_notes": job.notes()}.get(table):
@@ -101,7 +112,6 @@ def join_shards(job: Job) -> None:
                 stale := path.with_suffix(".csv")
             ):  # later stages would read it
                 stale.unlink()
-    shutil.rmtree(job.part(None), ignore_errors=True)
 
 
 def run_in_memory(stage: TableStage, task: Task) -> Iterator[Output]:

@@ -14,6 +14,7 @@ from epifit.tables import Output, Rows
 
 _ALL_POINTS = 240_000  # of one curve over all regions: the page then stays under 25 MB
 _FEWEST_POINTS, _MOST_POINTS = 20, 1200
+_QUOTED = 42
 _FAN = {"lower": 0.025, "low": 0.25, "value": 0.5, "high": 0.75, "upper": 0.975}
 
 
@@ -27,8 +28,8 @@ def add_charts(outputs: Iterable[Output], regions: int) -> Iterator[Output]:
         yield table, rows
         if table == "summary":
             best = rows["model"] if rows["best"] else None
-        elif rows.get("target", "cases") == "cases":
-            for chart, columns in _pick(table, rows, points, best):
+        elif rows.get("target", "cases") == "cases" or table == "forecast":
+            for chart, columns in pick(table, rows, points, best):
                 yield (
                     "charts",
                     {"region": rows["region"], "chart": chart, "data": _to_json(columns)},
@@ -48,39 +49,47 @@ def _to_json(columns: Rows) -> str:
     return "{" + ",".join(f'"{name}":{_write(name, own)}' for name, own in columns.items()) + "}"
 
 
-def _pick(
-    table: str, rows: Rows, points: int, best: str | None
-) -> Iterator[tuple[str, dict[str, Any]]]:
-    def thin(**names: str) -> dict[str, Any]:
-        """The newest third keeps every date, and the rest are evenly spaced."""
-        count = len(rows["date"])
-        kept = np.arange(count)
-        if count > points:
-            dense = count - points // 3
-            kept = np.append(
-                np.linspace(0, dense - 1, points - points // 3).astype(int), kept[dense:]
-            )
-        return {"x": rows["date"][kept]} | {key: rows[name][kept] for key, name in names.items()}
+def _thin(rows: Rows, points: int, **names: str) -> dict[str, Any]:
+    """The newest third keeps every date, and the rest are evenly spaced."""
+    count = len(rows["date"])
+    kept = np.arange(count)
+    if count > points:
+        dense = count - points // 3
+        kept = np.append(np.linspace(0, dense - 1, points - points // 3).astype(int), kept[dense:])
+    return {"x": rows["date"][kept]} | {
+        key: np.asarray(rows[name])[kept] for key, name in names.items()
+    }
 
+
+def pick_counts(rows: Rows, target: str, points: int) -> dict[str, Any]:
+    reported = rows[f"new_{target}"]
+    spread = spread_batches(reported, rows[f"repaired_{target}"])
+    series = _thin({**rows, "bars": spread}, points, reported="bars", value=f"smooth_{target}")
+    return series | {"spread": bool(np.any(np.abs(spread - reported) > 0))}
+
+
+def pick(table: str, rows: Rows, points: int, best: str | None) -> Iterator[tuple[str, Rows]]:
+    """Yield the series that these rows give, by name."""
+    target, band = rows.get("target", "cases"), {"lower": "lower", "upper": "upper"}
     if table == "series" and len(rows["date"]):
-        spread = spread_batches(rows["new_cases"], rows["repaired_cases"])
-        rows, changed = (
-            {**rows, "new_cases": spread},
-            np.any(np.abs(spread - rows["new_cases"]) > 0),
-        )
-        yield "counts", thin(reported="new_cases", value="smooth_cases") | {"spread": bool(changed)}
+        yield "counts", pick_counts(rows, "cases", points)
     elif table == "alerts" and points >= len(rows["date"]):
-        yield "alerts", thin(reported="observed", threshold="threshold")
+        names = {name: name for name in ("expected", "threshold", "alert")}
+        yield "alerts", _thin(rows, points, reported="observed", **names)
     elif table == "rt" and rows["method"] == "renewal":
         sure = rows["date"][rows["warnings"] != "little_data"][-1:]
-        yield "rt", thin(value="rt", lower="lower", upper="upper") | {"until": sure}
+        yield "rt", _thin(rows, points, value="rt", **band) | {"until": sure}
     elif table == "fitted" and rows["model"] == best:
-        yield "fit", thin(value="value", lower="lower", upper="upper") | {"model": best}
+        yield (
+            name_series("fit", target),
+            _thin(rows, points, value="value", **band) | {"model": best},
+        )
     elif table == "nowcast" or (table == "forecast" and rows["model"] == "ensemble"):
         dates = rows["date" if table == "nowcast" else "target_end_date"][:: len(LEVELS)]
         fan = rows["value"].reshape(-1, len(LEVELS))
         if len(dates):
-            yield table, {"x": dates} | {name: quantile(fan, level) for name, level in _FAN.items()}
+            edges = {name: quantile(fan, level) for name, level in _FAN.items()}
+            yield name_series(table, target), {"x": dates} | edges
 
 
 def _write(name: str, values: Array | str | None) -> str:
@@ -88,6 +97,15 @@ def _write(name: str, values: Array | str | None) -> str:
         return json.dumps(values)
     if values.dtype.kind == "M":
         return f"[{','.join(map(str, values.astype(int).tolist()))}]"
-    form = "%.9g," if name == "reported" else "%.4g,"
+    return write_numbers(values, name == "reported")
+
+
+def write_numbers(values: Array, exact: bool) -> str:
+    """Sentences round the short series again, which must give what the tables would."""
+    form = "%.9g," if exact or len(values) <= _QUOTED else "%.4g,"
     text = form * len(values) % tuple(np.where(np.isfinite(values), values, np.nan).tolist())
     return f"[{text[:-1].replace('nan', 'null')}]"
+
+
+def name_series(name: str, target: str) -> str:
+    return name if target == "cases" else f"{name}_{target}"

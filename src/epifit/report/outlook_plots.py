@@ -1,56 +1,14 @@
-"""The plots of what is still to come: late reports, the next weeks and the peak."""
+"""The plots of the peak, and of past forecasts."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from epifit.forecasting.origins import weekly_totals
 from epifit.report import style
 from epifit.report.region_view import RegionView
-from epifit.report.style import BLUE, INK, PALE, RED
+from epifit.report.style import BLUE, INK, RED
 
-_WEEKS_SHOWN, _ORIGINS_SHOWN = 14, 30
-
-
-def draw_forecast(region: RegionView) -> Figure | None:
-    ensemble = region.rows("forecast", model="ensemble")
-    targets = [target for target in region.targets if (ensemble.target == target).any()]
-    if not targets:
-        return None
-    origin, step = ensemble.origin_date.iloc[0], region.counts.step
-    note = f"Each {step.block.noun} is dated by its last day."
-    figure, panels = region.figure(f"forecast from {origin:%-d %b %Y}", len(targets), note)
-    for axes, target in zip(panels, targets, strict=True):
-        totals = region.blocks(origin, target)[: ensemble.target_end_date.max()]
-        past, later = totals[:origin].tail(_WEEKS_SHOWN), totals[totals.index > origin]
-        axes.plot(past, "o-", color=INK, markersize=3.5, linewidth=1, label="reported")
-        seen = [*past, *later]
-        if len(late := region.rows("nowcast", target=target)):
-            lower, expected, upper = (
-                weekly_totals(
-                    late[late["quantile"] == level].value.to_numpy(),
-                    step,
-                    region.counts.is_level(0, target),
-                )
-                for level in (0.025, 0.5, 0.975)
-            )
-            ends = late.date.to_numpy("datetime64[D]")[-1] - 7 * np.arange(len(expected))[::-1]
-            axes.plot(ends, expected, "--", color=style.ORANGE, label="with late reports")
-            axes.fill_between(ends, lower, upper, color=style.ORANGE, alpha=0.2, linewidth=0)
-            seen += list(upper)
-        fan = ensemble[ensemble.target == target].pivot(
-            index="target_end_date", columns="quantile", values="value"
-        )
-        for low, high, alpha, label in ((0.025, 0.975, 0.16, "95%"), (0.25, 0.75, 0.36, "50%")):
-            draw, width = (axes.fill_between, 0) if len(fan) > 1 else (axes.vlines, 12)
-            draw(fan.index, fan[low], fan[high], color=BLUE, alpha=alpha, lw=width, label=label)
-        axes.plot(fan.index, fan[0.5], "o-", color=BLUE, markersize=3.5, label="ensemble median")
-        if len(later):
-            axes.plot(later, "D", color=RED, markersize=4.5, label="what happened")
-        top = 1.08 * np.nanmax([*seen, fan[0.5].max()])
-        style.use_counts(axes, region.per_block(target), top, band=fan[0.975].max())
-    style.add_legend(panels[0])
-    return figure
+_ORIGINS_SHOWN = 30
 
 
 def draw_issued(region: RegionView) -> Figure | None:
@@ -87,45 +45,6 @@ def draw_issued(region: RegionView) -> Figure | None:
         style.use_counts(axes, region.per_block(target), top, band=first.upper.max())
         axes.set_xmargin(0.03)
     style.add_legend(panels[0])
-    return figure
-
-
-def draw_nowcast(region: RegionView) -> Figure | None:
-    rows = region.rows("nowcast", target="cases")
-    if rows.empty:
-        return None
-    figure, (axes, below) = style.new_figure(
-        f"{style.shorten(region.name, 60)}: late reports", f"{region.credit.line}.", 2, shared=False
-    )
-    fan, step = rows.pivot(index="date", columns="quantile", values="value"), region.counts.step
-    series = region.rows("series").set_index("date").new_cases
-    series, so_far = (
-        series[series.index > fan.index[0] - pd.Timedelta(days=7 * step)],
-        rows.groupby("date").reported.first(),
-    )
-    axes.bar(series.index, series, 0.8 * step, color=PALE, label="reported")
-    to_come = (fan[0.5] - so_far).clip(lower=0)
-    axes.bar(
-        fan.index,
-        to_come,
-        0.8 * step,
-        bottom=so_far,
-        color=style.ORANGE,
-        alpha=0.6,
-        label="still to come",
-    )
-    axes.vlines(fan.index, fan[0.025], fan[0.975], color=INK, linewidth=0.8, label="95%")
-    axes.plot(fan.index, fan[0.5], "o", color=INK, markersize=3, label="expected")
-    style.use_dates(axes)
-    style.use_counts(axes, region.per_date("cases")[1], 1.08 * max(series.max(), fan[0.975].max()))
-    style.add_legend(axes)
-    delays = region.rows("delays", target="cases")
-    below.plot(delays.delay_days, 100 * delays.share_reported, "o-", color=BLUE, markersize=3)
-    below.set(
-        xlabel="Days after the date",
-        ylabel="Usually reported, %",
-        ylim=(0, 108 * max(delays.share_reported.max(), 1)),
-    )
     return figure
 
 

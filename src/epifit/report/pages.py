@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
@@ -14,7 +15,7 @@ from markupsafe import Markup
 
 from epifit.assumptions import assume, state_assumptions
 from epifit.files import read_json, slugs
-from epifit.fitting.warning_codes import CAVEATS, WARNINGS, codes, doubts
+from epifit.fitting.warning_codes import CAVEATS, codes, doubts
 from epifit.ownership import publishing
 from epifit.report import wording
 from epifit.report.answer.changes import describe_record, list_changes
@@ -22,13 +23,16 @@ from epifit.report.answer.findings import list_findings, list_pressing, state_ve
 from epifit.report.answer.outlook import name_peak
 from epifit.report.answer.regions import tabulate_regions
 from epifit.report.answer.severity import list_alerts
+from epifit.report.charts import Subject
 from epifit.report.credit import Credit
+from epifit.report.glossary import TABLES, WARNINGS
 from epifit.report.region_data import Charts, embed_regions, read_charts
 from epifit.report.results import Results
 from epifit.report.scenario_tables import describe_scenario
 from epifit.settings.analysis import Analysis
 from epifit.sources.dataset import is_url
 from epifit.sources.publishers import find_hub
+from epifit.tables import has_rows, read_table
 
 _MOST_EMBEDDED, _MOST_MINIATURES, _MOST_NOTES = 60, 60, 200
 _FEWEST_FOR_OVERVIEW, _TERMINAL_ROWS = 4, 5
@@ -40,6 +44,10 @@ _CAPTIONS = {
     "growth": "Growth ratios",
     "compartments": "Compartments",
 }
+_SCENARIO_FILES = {
+    "summary.csv": "a row a variant", "trajectory.csv": "its course by day", "groups.csv": "by age",
+}  # fmt: skip
+_MOST_ESTIMATES = 12_000  # rows on the index
 _NO_REPAIRS = ["no_wave"]
 
 
@@ -56,7 +64,6 @@ def _templates() -> jinja2.Environment:
     environment.globals |= {
         "say": wording,
         "known": pd.notna,
-        "WARNINGS": WARNINGS,
         "CAVEATS": CAVEATS,
         "codes": codes,
         "doubts": doubts,
@@ -71,9 +78,20 @@ def _mark_code(text: str) -> Markup:
     return Markup("").join(Markup("<code>%s</code>") % part if n % 2 else part for n, part in parts)
 
 
+def render(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(values)
+
+
 def _render(path: Path, template: str, **values: Any) -> None:
     with publishing(path) as draft:
-        draft.write_text(_templates().get_template(template).render(values), encoding="utf-8")
+        draft.write_text(render(template, **values), encoding="utf-8")
+
+
+def _list_files(folder: Path, files: Mapping[str, str]) -> list[tuple[str, str]]:
+    """Return the name of each table that has a row, with a line on it."""
+    return [
+        (files[t], line) for t, line in TABLES.items() if t in files and has_rows(folder / files[t])
+    ]
 
 
 def _embed(path: Path) -> str:
@@ -82,6 +100,7 @@ def _embed(path: Path) -> str:
 
 def write_report(
     folder: Path,
+    results: Results,
     name: str,
     analysis: Analysis,
     credit: Credit,
@@ -91,13 +110,14 @@ def write_report(
     export: str,
     what_ifs: Sequence[Path],
     notices: Sequence[str],
+    files: Mapping[str, str],
+    alone: bool,
 ) -> dict[str, Any]:
     """Write report.html, and return the headline for the index and the terminal."""
-    results, charts = Results(folder), read_charts(chart_files)
+    charts = read_charts(chart_files)
     regions, stems = tabulate_regions(results, charts), slugs(results.by_size())
     rows: list[Any] = list(regions.itertuples())
     drawn = rows[: min(analysis.plots, _MOST_EMBEDDED)]
-    details = Results(folder, [row.region for row in drawn])
     scores = results["scores"].query("horizon == 'all'") if analysis.backtest else None
     record = None if scores is None else scores.query("model == 'ensemble' and target == 'cases'")
     notes, assumed = results["data_notes"], assume(analysis)
@@ -113,6 +133,7 @@ def write_report(
     verdict, findings = (
         answers[0] if rows else ("No region could be analysed. The notes below say why.", [])
     )
+    subjects = [Subject(row, credit.noun, assumed.smooth_over(row.step_days)) for row in rows]
     changes = list_changes(results["changes"], rows, credit.noun)
     issued = describe_record(results["issued_scores"], regions)
     _render(
@@ -136,7 +157,7 @@ def write_report(
             for i in inputs
         ],
         export=export,
-        region_data=embed_regions(rows, answers, stems, charts, credit.noun, pictured),
+        region_data=embed_regions(subjects, answers, results, stems, charts, pictured),
         verdict=verdict,
         findings=findings,
         alerts=alerts,
@@ -144,14 +165,26 @@ def write_report(
         what_ifs=[_describe_scenario(own) for own in what_ifs],
         wave_scores=list(results["wave_scores"].itertuples()) if analysis.backtest else [],
         regions=rows,
-        trends=regions.trend.value_counts().to_dict(),
+        trends=Counter(map(wording.trend, rows)).most_common(),
         miniatures=list(_draw_miniatures(rows, charts)),
         ranking=_rank(regions),
-        sections=[
-            _describe_region(row, stems[str(row.region)], details, pictures) for row in drawn
-        ],
+        pictures={
+            stem: {
+                f"{caption}: {row.region}": _embed(pictures[own])
+                for kind, caption in _CAPTIONS.items()
+                if (own := f"{stem}.{kind}.png") in pictures
+            }
+            for row in drawn
+            for stem in [stems[row.region]]
+        },
+        files=_list_files(folder, files),
+        alone=alone,
         anchors=stems,
-        warnings=results["summary"].warnings.map(codes).explode().value_counts().to_dict(),
+        warnings={
+            code: wording.plain(WARNINGS[code], credit.noun)
+            for row in rows
+            for code in codes(row.cautions) + codes(row.warnings)
+        },
         notes=_choose_notes(notes, results.by_size()),
         note_counts=notes.kind.value_counts().to_dict(),
         peak_scores=list(results["peak_scores"].itertuples()) if analysis.backtest else [],
@@ -180,9 +213,13 @@ def write_report(
         else {},
         "alerts": alerts.get("text", "")
         + "".join(f" {row.region}." for row in alerts.get("rows", [])),
+        "next": _quote_forecast(rows[0], credit.noun) if rows else "",
+        "alerted": [row.region for row in rows if row.alert is True],
+        "judged": sum(pd.notna(row.alert) for row in rows),
+        "no_alerts": rows[0].remarks["missing"].get("alerts", "") if rows else "",
         "severity": quote("How bad it is"),
         "cautions": [
-            f"{row.region}: {text}"
+            f"{row.region}: {wording.plain(text, credit.noun)}"
             for row in rows[:_TERMINAL_ROWS]
             if (text := wording.join(*list_pressing(row)))
         ],
@@ -193,10 +230,6 @@ def write_report(
             for note in notes[notes.kind.isin(list(_PROBLEMS))].itertuples()
         ],
     }
-
-
-def _ensemble(results: Results, table: str, region: Any) -> pd.DataFrame:
-    return results.of(table, region).query("model == 'ensemble'")
 
 
 def _draw_miniatures(rows: Sequence[Any], charts: Charts) -> Iterator[dict[str, Any]]:
@@ -228,33 +261,6 @@ def _rank(regions: pd.DataFrame) -> dict[str, Any]:
     return {"rows": rows, "of": len(ranked), "scale": scale}
 
 
-def _describe_region(
-    row: Any, stem: str, results: Results, pictures: Mapping[str, Path]
-) -> dict[str, Any]:
-    found = {caption: pictures.get(f"{stem}.{kind}.png") for kind, caption in _CAPTIONS.items()}
-    forecast = _ensemble(results, "forecast", row.region)
-    weeks: dict[Any, dict[Any, str]] = {}
-    for (end, target), fan in forecast.groupby(["target_end_date", "target"]):
-        write = wording.Amounts(row, "").bare if target == "cases" else wording.count
-        weeks.setdefault(end, {})[target] = wording.weekly_forecast(
-            fan.set_index("quantile").value, write
-        )
-    varied = results.of("sensitivity", row.region)
-    varied = varied[varied.model == row.model].R0
-    fitted_waves = results.waves_of(row.region)
-    return {
-        "row": row,
-        "anchor": stem,
-        "models": list(results.of("summary", row.region).itertuples()),
-        "wave_fits": list(fitted_waves.itertuples()),
-        "waves": [] if len(fitted_waves) else list(results.of("waves", row.region).itertuples()),
-        "weekdays": list(results.of("weekdays", row.region).dropna().itertuples()),
-        "sensitivity": (varied.min(), varied.max()) if len(varied) else None,
-        "weeks": weeks,
-        "plots": {caption: _embed(path) for caption, path in found.items() if path},
-    }
-
-
 def _choose_notes(notes: pd.DataFrame, by_size: list[str]) -> list[Any]:
     """Regions that were left out come first, and routine lumps last."""
     keys = pd.DataFrame(
@@ -266,12 +272,20 @@ def _choose_notes(notes: pd.DataFrame, by_size: list[str]) -> list[Any]:
     return list(notes.loc[keys.sort_values(["kind", "size"]).index[:_MOST_NOTES]].itertuples())
 
 
-def _for_index(row: Any, stems: Mapping[str, str]) -> dict[str, str]:
+def _quote_forecast(row: Any, noun: str) -> str:
+    amounts = wording.Amounts(row, noun)
+    if pd.isna(row.median) or row.trend == "reporting lapsed":
+        return ""
+    return f"Next {amounts.block}: about {amounts.between(row.median, row.lower, row.upper)}."
+
+
+def _for_index(row: Any, stems: Mapping[str, str]) -> dict[str, Any]:
     last = wording.count(row.last_reported) if pd.isna(row.last_expected) else wording.expected(row)
     return {
-        "trend": row.trend,
+        "trend": wording.trend(row),
+        "alert": row.alert is True,
         "anchor": stems[row.region],
-        "weeks": f"{last} → {wording.count(row.median)}",
+        "weeks": f"{last} → {wording.between(row.median, row.lower, row.upper, wording.count)}",
         "end": wording.day(row.end),
     }
 
@@ -280,7 +294,7 @@ def _for_terminal(row: Any) -> list[str]:
     fitted = isinstance(row.model, str) and row.warnings != "not_fitted"
     return [
         row.region,
-        row.trend,
+        wording.trend(row),
         wording.between(row.rt, row.rt_lower, row.rt_upper),
         row.model if fitted else wording.NONE,
         wording.between(row.R0, row.R0_lower, row.R0_upper),
@@ -291,9 +305,17 @@ def _for_terminal(row: Any) -> list[str]:
 
 def _describe_scenario(folder: Path) -> dict[str, Any]:
     remarks, tables = describe_scenario(folder)
+    files = [(name, line) for name, line in _SCENARIO_FILES.items() if has_rows(folder / name)]
     title = read_json(folder / "provenance.json")["configuration"]["title"] or folder.name
     plot = _embed(folder / "plot.png")
-    return {"name": folder.name, "title": title, "plot": plot, "remarks": remarks, "tables": tables}
+    return {
+        "name": folder.name,
+        "title": title,
+        "plot": plot,
+        "remarks": remarks,
+        "tables": tables,
+        "files": files,
+    }
 
 
 def write_scenarios(folder: Path, names: Sequence[str]) -> None:
@@ -303,12 +325,23 @@ def write_scenarios(folder: Path, names: Sequence[str]) -> None:
 
 def write_index(folder: Path, headlines: Mapping[str, Any], scenarios: Sequence[str]) -> None:
     hubs = {name: headline for name, headline in headlines.items() if headline.get("states")}
+    estimates = read_table(folder / "estimates.csv")
+    # A large analysis comes last, so that the cut spares the others.
+    sizes = estimates.groupby("analysis").region.transform("size").clip(lower=_MOST_ESTIMATES // 10)
+    estimates = estimates.iloc[np.argsort(sizes.to_numpy(), kind="stable")]
     _render(
         folder / "index.html",
         "index.html",
         title="Results",
         headlines=headlines,
         hubs=hubs,
+        estimates=list(estimates.head(_MOST_ESTIMATES).itertuples()),
+        left_out=max(len(estimates) - _MOST_ESTIMATES, 0),
+        anchors={
+            (a, r): s
+            for a, own in estimates.groupby("analysis")
+            for r, s in slugs(list(own.region.unique())).items()
+        },
         states=sorted(
             {s for h in hubs.values() for s in h["states"]}, key=lambda s: (s != "United States", s)
         ),

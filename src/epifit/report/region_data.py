@@ -1,19 +1,22 @@
-"""Every region's headline and charts, as the JSON that the page draws from."""
+"""Every region's answer, tables and charts, as the JSON that the page draws from."""
 
 import json
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from markupsafe import Markup
 
-from epifit.observations.periods import Period
-from epifit.observations.signals import LEVEL_UNITS
-from epifit.report.wording import label_axis
+from epifit.arrays import Array
+from epifit.report.chart_data import write_numbers
+from epifit.report.charts import CHARTS, Chart, Subject
+from epifit.report.region_tables import list_tables
+from epifit.report.results import Results
 from epifit.tables import read_table
 
-Charts = Mapping[str, Mapping[str, str]]  # JSON, by region and chart
+Charts = Mapping[str, Mapping[str, str]]  # JSON, by region and series
 
 
 def read_charts(paths: Sequence[Path]) -> Charts:
@@ -24,38 +27,65 @@ def read_charts(paths: Sequence[Path]) -> Charts:
     return charts
 
 
+def load_series(text: str) -> dict[str, Any]:
+    return {
+        name: np.array(own, float) if isinstance(own, list) and name != "names" else own
+        for name, own in json.loads(text).items()
+    }
+
+
+class _Pool:
+    """Regions share many sentences and dates. Each is kept once, and stands as its number."""
+
+    def __init__(self) -> None:
+        self.items: dict[str, int] = {}
+
+    def add(self, own: Any) -> Any:
+        if isinstance(own, str):
+            return self.items.setdefault(json.dumps(own, ensure_ascii=False), len(self.items))
+        return [self.add(part) for part in own]
+
+    def add_numbers(self, values: Array, exact: bool = False) -> int:
+        return self.items.setdefault(write_numbers(values, exact), len(self.items))
+
+    def add_chart(self, chart: Chart) -> list[Any]:
+        layers = [
+            [
+                *self.add([layer.label, layer.look, layer.tone]),
+                self.add_numbers(layer.x, True),
+                self.add_numbers(layer.y, layer.label.startswith("reported")),
+                [[self.add_numbers(edge) for edge in band] for band in layer.bands],
+                int(layer.named),
+            ]
+            for layer in chart.layers
+        ]
+        words = self.add([chart.title, chart.unit, chart.note])
+        return [*words, layers, int(chart.log), chart.rule, chart.edge, chart.levels]
+
+
 def embed_regions(
-    rows: Sequence[Any],
+    subjects: Iterable[Subject],
     answers: Sequence[Any],
+    results: Results,
     stems: Mapping[str, str],
     charts: Charts,
-    noun: str,
     pictured: set[str],
 ) -> Markup:
-    texts: dict[str, int] = {}  # many regions share a sentence, which is then kept once
-    regions = []
-    for row, (verdict, findings) in zip(rows, answers, strict=True):
-        step = Period(row.step_days)
-        facts = {
-            "name": row.region,
-            "verdict": verdict,
-            "findings": [
-                [texts.setdefault(text, len(texts)) for text in pair] for pair in findings
-            ],
-            "step": row.step_days,
-            "factor": 1 if row.counts == "active" or row.unit in LEVEL_UNITS else row.step_days,
-            "unit": "People ill" if row.counts == "active" else _label(row, noun, step),
-            "blockUnit": "People ill" if row.counts == "active" else _label(row, noun, step.block),
-            "block": step.block.noun,
-        }
+    pool, regions = _Pool(), {}
+    for subject, (verdict, findings) in zip(subjects, answers, strict=True):
+        name = subject.region.region
+        data = {key: load_series(own) for key, own in charts[name].items() if key != "remarks"}
         # Where the page has a picture of all the fits, it draws no chart of the best.
-        own = charts[row.region].keys() - {"remarks", "beds", "fit" * (row.region in pictured)}
-        drawn = "".join(f',"{chart}Data":{charts[row.region][chart]}' for chart in sorted(own))
-        regions.append(f'"r-{stems[row.region]}":{json.dumps(facts)[:-1]}{drawn}}}')
-    head = json.dumps({"texts": [*texts]})[:-1]
-    text = f'{head},"regions":{{{",".join(regions)}}}}}'
+        kinds = [kind for kind in CHARTS if not (kind == "fit" and name in pictured)]
+        regions[f"r-{stems[name]}"] = {
+            "name": name,
+            "verdict": verdict,
+            "findings": pool.add(findings),
+            "tables": pool.add(list_tables(subject.region, results, subject.noun)),
+            "charts": [
+                pool.add_chart(own) for kind in kinds for own in CHARTS[kind](subject, data)
+            ],
+        }
+    listed = json.dumps(regions, separators=(",", ":"))
+    text = f'{{"pool":[{",".join(pool.items)}],"regions":{listed}}}'
     return Markup(text.replace("<", "\\u003c"))  # nothing in it can then end the script element
-
-
-def _label(row: Any, noun: str, period: Period) -> str:
-    return label_axis(noun, row.unit, row.rate_per, period.noun)

@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epifit.assumptions import assume
 from epifit.forecasting.origins import weeks_through
 from epifit.observations.panel import Panel
 from epifit.observations.periods import Period
@@ -73,11 +72,3 @@ class RegionView:
         """Return the reported weeks or months, one of which ends on `origin`."""
         dates, totals = weeks_through(self.counts, 0, np.datetime64(origin.date()), target)
         return pd.Series(totals, pd.DatetimeIndex(dates))
-
-    @property
-    def span(self) -> int:
-        return max(round(assume(self.analysis).smooth_over(self.counts.step) / self.counts.step), 1)
-
-    @property
-    def average(self) -> str:
-        return f"{self.span}-{self.counts.step.noun} mean"

@@ -1,6 +1,6 @@
 """An analysis's result tables, read when they are first needed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +12,38 @@ _ADDED_IN_FORMAT_3 = ("effects",)
 
 
 class Results:
-    def __init__(self, folder: Path, regions: Sequence[str] | None = None) -> None:
-        self.folder, self._regions = folder, regions
+    """They come from a folder, or from a function that gives a table by its name."""
+
+    def __init__(
+        self, source: Path | Callable[[str], pd.DataFrame], regions: Sequence[str] | None = None
+    ) -> None:
+        self._source, self._regions = source, regions
         self._tables: dict[str, pd.DataFrame] = {}
         self._rows: dict[str, dict[Any, Any]] = {}
+        self._records: dict[str, dict[str, list[Any]]] = {}
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         if table not in self._tables:
-            path = self.folder / f"{table}.csv"
-            absent = table in _ADDED_IN_FORMAT_3 and not path.exists()
-            found = pd.DataFrame() if absent else read_table(path, self._regions)
+            source = self._source
+            found = (
+                self._read(source / f"{table}.csv") if isinstance(source, Path) else source(table)
+            )
             # An earlier release's table lacks the columns that were added since.
             added = [name for name in COLUMNS.get(table, ()) if name not in found]
             self._tables[table] = found.reindex(columns=[*found, *added]) if added else found
         return self._tables[table]
+
+    def _read(self, path: Path) -> pd.DataFrame:
+        absent = path.stem in _ADDED_IN_FORMAT_3 and not path.exists()
+        return pd.DataFrame() if absent else read_table(path, self._regions)
+
+    def records(self, table: str, region: str) -> list[Any]:
+        """As `of`, and far quicker where every region's rows are asked for."""
+        if table not in self._records:
+            grouped = self._records[table] = {}
+            for row in self[table].itertuples():
+                grouped.setdefault(str(row.region), []).append(row)
+        return self._records[table].get(region, [])
 
     def of(self, table: str, region: str) -> pd.DataFrame:
         if table not in self._rows:

@@ -27,6 +27,10 @@ def describe_scenario(folder: Path) -> tuple[list[str], list[Table]]:
         if first.warnings:  # the fit's own, which every variant repeats
             remarks.append(f"Take care: {first.warnings}.")
             summary["warnings"] = summary.warnings.str.removeprefix(first.warnings).str.lstrip("; ")
+    remarks = [
+        *_state_averted(summary, UNTURNED in first.warnings),
+        *(say.plain(own, "cases") for own in remarks),
+    ]
     cells = {
         header: [write(row) for row in summary.itertuples()]
         for header, write in _list_columns(UNTURNED in first.warnings).items()
@@ -36,6 +40,19 @@ def describe_scenario(folder: Path) -> tuple[list[str], list[Table]]:
     if len(groups) and len(summary) <= _MOST_VARIANTS_BY_GROUP:
         tables.append(_tabulate_groups(groups))
     return remarks, tables
+
+
+def _state_averted(summary: pd.DataFrame, unturned: bool) -> list[str]:
+    """Name the variant that averts most."""
+    if not (summary.cases_averted.abs() > 0).any():
+        return []
+    row = summary[summary.variant != AS_FITTED].nlargest(1, "cases_averted").iloc[0]
+    if not row.cases_averted > 0:
+        return [f"No variant averts any cases beside “{summary.variant.iloc[0]}”."]
+    columns = _list_columns(unturned)
+    deaths = f" and {columns['Deaths averted'](row)} deaths" * bool(row.deaths_averted > 0)
+    most = ", the most of any variant" * (len(summary) > 2)
+    return [f"“{row.variant}” averts {columns['Cases averted'](row)} cases{deaths}{most}."]
 
 
 def _people(value: Any) -> str:

@@ -1,8 +1,11 @@
 """Numbers and findings in plain words."""
 
 import math
+import re
+from datetime import date
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from epifit.fitting.warning_codes import doubts
@@ -11,6 +14,7 @@ from epifit.observations.signals import LEVEL_UNITS
 from epifit.verdicts import PHRASES
 
 NONE = "–"
+_PROBABLE = 0.8
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -36,6 +40,10 @@ def ratio(value: Any) -> str:
     return number(value) if pd.isna(value) or value >= 100 else f"{value:.2f}"
 
 
+def growth_ratio(value: Any) -> str:
+    return NONE if pd.isna(value) else f"{value:.3f}"
+
+
 def percent(value: Any, sign: str = "") -> str:
     return NONE if pd.isna(value) else f"{value:{sign},.0%}"
 
@@ -50,6 +58,40 @@ def join(*sentences: str) -> str:
 
 def day(value: Any) -> str:
     return NONE if pd.isna(value) else f"{pd.Timestamp(value):%-d %b %Y}"
+
+
+def dates(days: list[int]) -> Any:
+    """Charts count their days from 1970."""
+    return np.array(days, "datetime64[D]")
+
+
+def plain(text: str, noun: str) -> str:
+    """Give a stage's sentence the report's form of dates, and its word for what is counted."""
+
+    def rewrite(part: str) -> str:
+        part = re.sub(r"\b\d{4}-\d\d-\d\d\b", _rewrite_date, part)
+        return re.sub(r"\b([Cc])ases\b", lambda m: noun if m[1] == "c" else noun.capitalize(), part)
+
+    return "`".join(part if n % 2 else rewrite(part) for n, part in enumerate(text.split("`")))
+
+
+def _rewrite_date(found: re.Match[str]) -> str:
+    try:
+        return day(date.fromisoformat(found[0]))
+    except ValueError:  # a user's text that only looks like one
+        return found[0]
+
+
+def trend(region: Any) -> str:
+    """A trend short of 95% may still lean clearly to one side."""
+    chance = region.probability_growing
+    if region.trend == "no clear trend" and max(chance, 1 - chance) >= _PROBABLE:
+        return "probably growing" if chance > 0.5 else "probably shrinking"
+    return str(region.trend)
+
+
+def weekly_growth(region: Any) -> str:
+    return percent(np.expm1(7 * region.growth_rate), "+")
 
 
 def between(value: Any, lower: Any, upper: Any, write: Any = ratio) -> str:
@@ -77,7 +119,7 @@ class Amounts:
         self.subject = name_values(noun, region.unit, region.rate_per)
         if region.counts == "active":
             self.subject = "people ill"
-        self.step = Period(region.step_days)
+        self.noun, self.step = noun, Period(region.step_days)
         self.block = self.step.block.noun
 
     def bare(self, value: Any) -> str:
@@ -109,15 +151,14 @@ def weekly_forecast(quantiles: Any, write: Any = count) -> str:
 def headline(region: Any, noun: str) -> str:
     """Return what is happening, and how surely. `region` is a row of regions.csv."""
     subject = "numbers of " * (region.counts == "active") + Amounts(region, noun).subject
-    text, chance = (
-        f"{subject} {PHRASES[region.trend]} as of {day(region.end)}",
-        region.probability_growing,
-    )
+    leans = trend(region) != region.trend
+    phrase = f"are {trend(region)}" if leans else PHRASES[region.trend]
+    text, chance = f"{subject} {phrase} as of {day(region.end)}", region.probability_growing
     if region.step_days == Period.YEAR:
         return f"yearly {Amounts(region, noun).subject} to {region.end:%Y}"
     if pd.isna(chance):
         return text
-    if region.trend not in ("growing", "shrinking"):
+    if region.trend not in ("growing", "shrinking") and not leans:
         return f"{text} (chance of growth: {probability(chance)})"
     text += f" ({probability(max(chance, 1 - chance))} probable)"
     for verb, days in (("doubling", region.doubling_days), ("halving", region.halving_days)):
@@ -164,11 +205,8 @@ def peak(fit: Any) -> str:
     """`fit` is a row of summary.csv."""
     if fit.peak_status == "unknown":
         return "unknown"
-    if fit.peak_status == "unconfirmed":
-        return "not yet past"
-    return (NONE if pd.isna(fit.peak_date) else f"{fit.peak_date:%Y-%m-%d}") + ", projected" * (
-        fit.peak_status == "projected"
-    )
+    doubt = {"projected": ", projected", "unconfirmed": ", unconfirmed"}.get(fit.peak_status, "")
+    return day(fit.peak_date) + doubt
 
 
 def open_ended(

@@ -42,9 +42,14 @@ def prepare(counts: Panel, row: int, analysis: Analysis) -> Prepared:
     if not (counts["cases"][0, :complete] > 0).any():
         raise EpifitError("no cases before the last days, which `incomplete_days` leaves out")
     late, region = {target: _add_late(counts, target) for target in TARGETS}, counts.regions[0]
-    so_far, cases, log_sd = late["cases"]
+    so_far, cases, log_sd, edges = late["cases"]
     scale = find_scale(cases, counts.step, region.unit)
-    late["cases"] = so_far * scale.events, (cases := cases * scale.events), log_sd
+    late["cases"] = (
+        so_far * scale.events,
+        (cases := cases * scale.events),
+        log_sd,
+        edges * scale.events,
+    )
     if region.unit != "count":  # repairs move cases, and a population bounds cases
         analysis, region = (
             analysis.model_copy(update={"repair": False}),
@@ -108,10 +113,11 @@ def _find_start(counts: Panel, cases: Array, analysis: Analysis) -> np.datetime6
     return np.datetime64(start)
 
 
-def _add_late(counts: Panel, signal: str) -> tuple[Array, Array, Array]:
-    """Return one region's counts so far, what they will become, and the sd of the log of that."""
+def _add_late(counts: Panel, signal: str) -> tuple[Array, Array, Array, Array]:
+    """Return the counts so far, what they will become, the sd of its log, and its bounds."""
     so_far = counts[signal][0].astype(float)
     expected, log_sd = so_far.copy(), np.zeros(len(so_far))
+    edges = np.stack([so_far, so_far])
     if signal in counts.nowcasts:
         nowcast = counts.nowcasts[signal][0]
         recent, median = np.s_[-len(nowcast) :], quantile(nowcast, 0.5)
@@ -121,7 +127,10 @@ def _add_late(counts: Panel, signal: str) -> tuple[Array, Array, Array]:
         spread = np.log1p(quantile(nowcast, 0.9)) - np.log1p(quantile(nowcast, 0.1))
         expected[recent] = np.where(moving, median, so_far[recent])
         log_sd[recent] = np.where(moving, spread / _DECILES, 0)
-    return so_far, expected, log_sd
+        edges[:, recent] = np.where(
+            moving, [quantile(nowcast, p) for p in (0.025, 0.975)], so_far[recent]
+        )
+    return so_far, expected, log_sd, edges
 
 
 def _repair(

@@ -30,6 +30,7 @@ class Evidence:
     so_far: Array
     expected: Array  # with the nowcast's medians
     log_sd: Array  # of each date's nowcast
+    bounds: Array  # two rows: the 95% interval of each date
     repair: Repaired
     reporting: Reporting
     doubt: Doubt | None = None

@@ -3,12 +3,12 @@
 import shutil
 from pathlib import Path
 
-from epifit.files import read_json, write_json
+from epifit.files import read_json, replacing, write_json
 from epifit.ownership import Record, publishing
 from epifit.pipeline.job import Job
 from epifit.pipeline.jobs.provenance import describe_provenance, job_credit
 from epifit.pipeline.stages import CHART_STAGES, file_name, list_tables
-from epifit.pipeline.store import join_tables
+from epifit.pipeline.store import join_tables, write_tables
 from epifit.sources.freshness import check_dates
 
 
@@ -17,7 +17,9 @@ def list_charts(job: Job) -> list[Path]:
 
 
 def report(job: Job) -> None:
+    from epifit.report.estimates import as_rows, tabulate_estimates
     from epifit.report.pages import write_report
+    from epifit.report.results import Results
 
     analysis, out, work = job.analysis, Path(job.out), Path(job.work)
     drawn = [job.part(shard, "plot") for shard in range(job.shards)]
@@ -34,12 +36,18 @@ def report(job: Job) -> None:
         Record(out).copy(pictures[name], out / "plots" / name)
     Record(out).clear(plots, within="plots")
     tables = [file_name(table, job.parquet) for table in list_tables(analysis)]
-    Record(out).clear([*tables, "report.html", "provenance.json"])
+    Record(out).clear([*tables, "report.html", "provenance.json", *["estimates.csv"] * job.alone])
+    results = Results(out)
+    estimates = [("estimates", as_rows(tabulate_estimates(results, job.name)))]
+    write_tables({"estimates": work / "estimates.csv"}, estimates, replacing)
+    if job.alone:
+        Record(out).copy(work / "estimates.csv", out / "estimates.csv")
     receipt = read_json(Path(job.receipt))
     write_json(out / "provenance.json", describe_provenance(job, analysis, receipt), publishing)
     dates = read_json(work / "issued.json") | read_json(work / "submission.json")
     headline = write_report(
         out,
+        results,
         job.name,
         analysis,
         job_credit(job),
@@ -49,6 +57,8 @@ def report(job: Job) -> None:
         dates["text"],
         [*map(Path, job.scenarios)],
         [*check_dates(analysis, dates | receipt).remarks, *dates["damaged"]],
+        dict(zip(list_tables(analysis), tables, strict=True)),
+        job.alone,
     )
     kept = {key: (dates | receipt)[key] for key in ("newest", "closes", "simulated", "damaged")}
     write_json(work / "headline.json", headline | kept)
@@ -72,4 +82,7 @@ def index(job: Job) -> None:
         [*job.analyses, *sorted(p.parent.name for p in out.glob("*/report.html"))]
     )
     headlines = {name: read_json(out / ".work/analyses" / name / "headline.json") for name in names}
-    write_index(out, {name: found for name, found in headlines.items() if found}, job.scenarios)
+    headlines = {name: found for name, found in headlines.items() if found}
+    parts = (out / ".work/analyses" / name / "estimates.csv" for name in headlines)
+    join_tables(out / "estimates.csv", "estimates", filter(Path.exists, parts), publishing)
+    write_index(out, headlines, job.scenarios)

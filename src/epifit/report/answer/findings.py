@@ -51,7 +51,12 @@ def list_findings(
         (f"Next {amounts.block}", describe_forecast(region, amounts)),
         ("How far to trust it", _describe_trust(region, scores, credit)),
     ]
-    return [(label, text) for label, text in findings if text]
+    # Only the measures' names are the user's own text.
+    return [
+        (label, text if label == "Did it work?" else say.plain(text, credit.noun))
+        for label, text in findings
+        if text
+    ]
 
 
 def list_pressing(region: Any) -> list[str]:
@@ -102,7 +107,9 @@ def _describe_trust(region: Any, scores: pd.DataFrame | None, credit: Credit) ->
         for code, text in remarks
         if text not in said and code not in ("repaired", "signs_differ", *FATALITY_WARNINGS)
     ]
-    if pd.notna(region.share_at_first):
+    if region.share_at_first > 1:
+        parts += ["First reports have lately been revised down, and the estimates allow for that."]
+    elif pd.notna(region.share_at_first):
         share = say.percent(region.share_at_first)
         parts += [
             f"Usually {share} of a count is in its first report, and the estimates allow for that."
@@ -110,10 +117,8 @@ def _describe_trust(region: Any, scores: pd.DataFrame | None, credit: Credit) ->
     if region.warnings == "not_fitted":
         parts += [f"No model could be fitted: {region.detail}."]
     elif found := doubts(region.warnings):
-        parts += [
-            f"Do not rely on the fitted models. {' '.join(WARNINGS[code][0] for code in found)}"
-        ]
-        parts += [f"Here, {region.detail}."]
+        parts += ["Do not rely on the fitted models: even the best is in doubt."]
+        parts += [WARNINGS[code][0] for code in found]
     elif pd.notna(region.model):
         parts += [f"The best model, {region.model}, follows the data so far."]
     if scores is not None and len(scores):

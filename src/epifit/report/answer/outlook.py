@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from epifit.fitting.warning_codes import doubts
@@ -12,19 +11,15 @@ _PROBABLE, _TOO_WIDE = 0.66, 100
 _SURELY_PASSED = 0.025  # the chance of a higher week, below which the height has no range
 
 
-def _dates(days: list[int]) -> Any:
-    return np.array(days, "datetime64[D]")
-
-
 def name_peak(region: Any) -> tuple[str, str]:
     """Return the peak as a table's cell: a date to sort by, and its words."""
     if peak := region.peak:
-        date = str(_dates(peak["weeks"])[1])
+        date = str(say.dates(peak["weeks"])[1])
         if peak["to_come"][0] > 0.5:
             if _is_too_early(peak):
                 return date, "too early to tell"
-            return date, f"around {date}"
-        return (date, date) if region.counts != "active" else ("", "passed")
+            return date, f"around {say.day(date)}"
+        return (date, say.day(date)) if region.counts != "active" else ("", "passed")
     if region.forecast:
         return "", "no wave"
     if doubts(region.warnings) or pd.isna(region.model):
@@ -40,7 +35,7 @@ def describe_peak(region: Any, amounts: say.Amounts) -> str:
                 "" if lapsed else "The latest counts show no clear wave.", _describe_highest(region)
             )
         return _describe_fitted_peak(region, amounts)
-    (first, likeliest, last), to_come = _dates(peak["weeks"]), peak["to_come"][0]
+    (first, likeliest, last), to_come = say.dates(peak["weeks"]), peak["to_come"][0]
     whose = "This season's peak" if peak["of"] == "season" else "This wave's peak"
     when, (median, lower, upper) = amounts.date(likeliest), peak["height"]
     height = amounts.named(amounts.bare(median), amounts.block)
@@ -127,7 +122,7 @@ def describe_size(region: Any, amounts: say.Amounts) -> str:
         f"{exact(region.cases)} {amounts.subject} have been reported since {say.day(region.start)}"
     )
     if "more" in peak and region.trend != "reporting lapsed":
-        start, own = _dates(peak["start"])[0], peak["reported"][0]
+        start, own = say.dates(peak["start"])[0], peak["reported"][0]
         if start > region.start + pd.Timedelta(days=7) and own < region.cases:
             text += f", and {exact(own)} since the last trough, in {amounts.date(start)}"
         early = _is_too_early(peak)
@@ -169,8 +164,9 @@ def describe_forecast(region: Any, amounts: say.Amounts) -> str:
             " The forecast expects growth to slow, as it mostly has in past outbreaks. At today's "
             f"pace, {block} {last} would have about {say.number(region.unchecked, 2)}."
         )
-    if beds := region.beds:
-        median, lower, upper = beds["value"]
-        occupied = say.between(median, lower, upper, amounts.bare)
-        text += f" On {say.day(_dates(beds['x'])[0])}, about {occupied} beds will be occupied."
+    if beds := region.forecast_beds:
+        occupied = say.between(
+            beds["value"][-1], beds["lower"][-1], beds["upper"][-1], amounts.bare
+        )
+        text += f" On {say.day(say.dates(beds['x'])[-1])}, about {occupied} beds will be occupied."
     return text

@@ -63,17 +63,13 @@ def tabulate_regions(results: Results, charts: Charts) -> pd.DataFrame:
         table[own] = table[own].mask(
             (table.counts == "active") & sound & table.R_last.notna(), table[fitted]
         )
-    for chart in ("peak", "forecast", "remarks", "beds"):
+    for chart in ("peak", "forecast", "forecast_deaths", "forecast_beds", "remarks"):
         table[chart] = [json.loads(charts[name].get(chart, "{}")) for name in table.region]
     alerts = results["alerts"]
     table["last_week_judged"] = _last_of(alerts, table)
     table["last_alert"] = _last_of(alerts[alerts.alert.astype(bool)], table)
     table["season"] = _last_of(results["seasons"], table)
-    effects = results["effects"]
-    by_place: dict[Any, Any] = {
-        name: list(own.itertuples()) for name, own in effects.groupby("region")
-    }
-    table["effects"] = [by_place.get(name, []) for name in table.region]
+    table["effects"] = [results.records("effects", name) for name in table.region]
     chances = results["level_forecast"].set_index("level").groupby("region").probability
     by_region = {name: own.to_dict() for name, own in chances}
     return table.assign(level_chances=table.region.map(lambda name: by_region.get(name, {})))

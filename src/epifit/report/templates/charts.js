@@ -1,5 +1,4 @@
-// A chart is {title, layers, log, rule, levels, first, last}. A layer has x in days since 1970, y, a label,
-// a look (dots, bars or line), a tone, and perhaps bands of [lower, upper].
+// Draws a chart as report/charts.py describes it.
 const DAY = 86400000;
 const WIDE_BAND = 5;
 const numbers = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
@@ -21,11 +20,11 @@ function add(parent, tag, attributes = {}, text = "") {
   return parent.appendChild(node);
 }
 
-function valueAxis({ layers, log, rule = 0, levels = [] }) {
+function valueAxis({ layers, log, rule, levels }) {
   const known = (values) => values.filter((value) => value > 0);
   const values = known(layers.flatMap((layer) => layer.y));
-  const highest = Math.max(...values, rule, ...levels.map(([, value]) => 1.1 * value)) || 1;
-  const top = 1.05 * Math.max(highest, ...known(layers.flatMap((layer) => layer.bands?.[0][1] ?? [])));
+  const highest = Math.max(...values, rule ?? 0, ...levels.map(([, value]) => 1.1 * value)) || 1;
+  const top = 1.05 * Math.max(highest, ...known(layers.flatMap((layer) => layer.bands[0]?.[1] ?? [])));
   // No band is cut off. One that would flatten the curves gets a log scale.
   log ||= top > WIDE_BAND * highest;
   if (log) {
@@ -42,7 +41,7 @@ function valueAxis({ layers, log, rule = 0, levels = [] }) {
 
 function drawChart(parent, chart) {
   const figure = add(parent, "figure");
-  add(figure, "figcaption", {}, chart.title);
+  add(add(figure, "figcaption", {}, chart.title), "span", { class: "soft" }, ` ${chart.unit}`);
   const legend = add(figure, "div", { class: "legend" });
   const [width, height, left, bottom] = [Math.max(figure.clientWidth, 260), 230, 44, 208];
   const label = `${chart.title}. The arrow keys read its values.`;
@@ -51,7 +50,8 @@ function drawChart(parent, chart) {
   const days = [...new Set(chart.layers.flatMap((layer) => layer.x))].sort((a, b) => a - b);
   const span = Math.max(days.at(-1) - days[0], 1);
   const [share, ticks, log] = valueAxis(chart);
-  if (log) figure.firstChild.append(" (log scale)");
+  if (log) figure.firstChild.lastChild.append(", log scale");
+  if (chart.note) add(figure, "div", { class: "soft note" }, chart.note);
   const X = (day) => +(left + 6 + ((width - left - 14) * (day - days[0])) / span).toFixed(1);
   const Y = (value) => +(bottom - (bottom - 8) * Math.min(Math.max(share(value), 0), 1)).toFixed(1);
   const across = (value, look) => add(svg, "path", { d: `M${left} ${Y(value)}H${width}`, class: look });
@@ -60,27 +60,31 @@ function drawChart(parent, chart) {
     across(tick, "grid");
     add(svg, "text", { x: left - 4, y: Y(tick) + 4, "text-anchor": "end" }, compact.format(tick));
   }
-  const short = span > 300 && !chart.levels ? dateAs({ month: "short", year: "numeric" }) : dateAs({ day: "numeric", month: "short" });
+  const short = span > 300 && !chart.levels.length ? dateAs({ month: "short", year: "numeric" }) : dateAs({ day: "numeric", month: "short" });
   const marks = Math.min(Math.floor(width / 110), span);
   for (let n = 0; n < marks; n++) {
     const day = Math.round(days[0] + (span * (n + 0.5)) / marks);
     add(svg, "path", { d: `M${X(day)} ${bottom}v4`, class: "rule" });
     add(svg, "text", { x: X(day), y: height - 5, "text-anchor": "middle" }, short(day));
   }
-  for (const [label, value] of chart.levels ?? []) {
+  for (const [label, value] of chart.levels) {
     add(svg, "path", { d: `M${left} ${Y(value)}H${width}V8H${left}Z`, class: "level" });
     add(svg, "text", { x: width - 4, y: Y(value) - 3, "text-anchor": "end" }, label);
   }
   if (chart.rule) across(chart.rule, "rule");
 
   for (const layer of chart.layers) {
-    if (layer.label) add(legend, "span", { class: layer.tone }, layer.label);
+    if (!layer.named) add(legend, "span", { class: layer.tone }, layer.label);
     const group = add(svg, "g", { class: layer.tone });
+    if (layer.named) {
+      const top = layer.y.indexOf(Math.max(...layer.y));
+      if (top >= 0) add(group, "text", { x: X(layer.x[top]), y: Y(layer.y[top]) - 2, "text-anchor": "middle", class: "name" }, layer.label);
+    }
     const runs = [[]];
     layer.y.forEach((value, n) => (value === null ? runs.push([]) : runs.at(-1).push(n)));
     const join = (run, values) => run.map((n) => `${X(layer.x[n])} ${Y(values[n])}`).join("L");
     for (const run of runs.filter((run) => run.length)) {
-      for (const [lower, upper] of layer.bands ?? []) {
+      for (const [lower, upper] of layer.bands) {
         add(group, "path", { d: `M${join(run, upper)}L${join([...run].reverse(), lower)}Z`, class: "band" });
       }
       const each = (to) => run.map((n) => `M${X(layer.x[n])} ${Y(layer.y[n])}${to}`).join("");
@@ -91,14 +95,14 @@ function drawChart(parent, chart) {
   }
 
   const cursor = add(svg, "path", { class: "cursor" });
-  let at = chart.first ?? days.indexOf(chart.last ?? days.at(-1));
+  let at = days.indexOf(chart.edge ?? days.at(-1));
   function read(position) {
     at = Math.min(Math.max(position, 0), days.length - 1);
-    const parts = chart.layers.flatMap(({ x, y, label, bands, counted, silent }) => {
+    const parts = chart.layers.flatMap(({ x, y, label, bands, named }) => {
       const n = x.indexOf(days[at]);
-      if (silent || n < 0 || y[n] === null) return [];
-      const range = bands ? ` (${bands[0].map((edge) => numbers.format(edge[n])).join(" to ")})` : "";
-      return [`${label} ${(counted ? exact : numbers).format(y[n])}${range}`];
+      if (named || n < 0 || y[n] === null) return [];
+      const range = bands.length ? ` (${bands[0].map((edge) => numbers.format(edge[n])).join(" to ")})` : "";
+      return [`${label} ${(label.startsWith("reported") ? exact : numbers).format(y[n])}${range}`];
     });
     cursor.setAttribute("d", `M${X(days[at])} 8V${bottom}`);
     readout.textContent = `${fullDate(days[at])}: ${parts.join(", ") || "no value"}`;

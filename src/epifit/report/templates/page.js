@@ -1,4 +1,4 @@
-const table = document.querySelector("#region-table");
+const table = document.querySelector(".searched");
 if (table) {
   const body = table.tBodies[0];
   const rows = [...body.rows];

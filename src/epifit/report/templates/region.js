@@ -1,102 +1,61 @@
 const view = document.querySelector("#region-view");
 if (view) {
-  const { texts, regions } = JSON.parse(document.querySelector("#region-data").textContent);
+  const { pool: texts, regions } = JSON.parse(document.querySelector("#region-data").textContent);
   const logScale = view.querySelector("#log-scale");
   const heading = view.querySelector("h2");
   let shown;
 
-  const times = (values, factor) => values.map((value) => (value === null ? null : value * factor));
-  const curve = (data, label, tone, factor = 1) => ({
-    x: data.x,
-    y: times(data.value, factor),
-    bands: data.lower && [[data.lower, data.upper], ...(data.low ? [[data.low, data.high]] : [])].map((pair) => pair.map((edge) => times(edge, factor))),
-    look: "line",
-    label,
-    tone,
-  });
-  const reported = (data, look) => ({ x: data.x, y: data.reported, label: "reported", tone: "soft", look, counted: true });
-  const part = (data, keep) => Object.fromEntries(Object.entries(data).filter(([, values]) => Array.isArray(values)).map(([name, values]) => [name, values.filter((_, n) => keep(data.x[n]))]));
-
-  function* listCharts(region) {
-    const { countsData: counts, nowcastData: nowcast, rtData: rt, fitData: fit, step, factor, unit } = region;
-    const log = logScale.checked;
-    if (counts) {
-      const bars = { ...reported(counts, "bars"), label: counts.spread ? "reported, with batches spread over their days" : "reported" };
-      yield { title: unit, log, layers: [bars, curve(counts, nowcast ? "smoothed with late reports" : "smoothed", "shrinking", factor)] };
-    }
-    if (nowcast) {
-      const recent = part(counts, (day) => day > nowcast.x[0] - 7 * step);
-      yield { title: "Nowcast: the gap above the bars is still to come", log, layers: [reported(recent, "bars"), curve(nowcast, "expected", "growing")] };
-    }
-    if (rt?.value.some((value) => value !== null)) {
-      const [until] = rt.until;
-      const layers = [curve(part(rt, (day) => day <= until), "R", "shrinking")];
-      if (rt.x.at(-1) > until) layers.push(curve(part(rt, (day) => day >= until), "on little data", "soft"));
-      yield { title: "Rt, by the renewal model", rule: 1, layers };
-    }
-    if (fit) {
-      // A week's count is dated by its last day, three days after its middle.
-      const { model, ...days } = fit;
-      const moved = part(days, (day) => day <= counts.x.at(-1));
-      moved.x = moved.x.map((day) => day + (step - 1) / 2);
-      yield { title: `The best fit, ${model}`, log, layers: [reported(counts, "dots"), curve(moved, "fitted", "shrinking", factor)] };
-    }
-    if (region.forecastData) {
-      const layers = [reported(region.weeksData, "dots"), curve(region.forecastData, "forecast", "shrinking")];
-      if (nowcast) {
-        const x = region.weeksData.x.filter((end) => end - 7 + step >= nowcast.x[0] && end <= nowcast.x.at(-1));
-        const each = region.weeksData.mean ? step / 7 : 1;
-        const total = (name) => x.map((end) => each * part(nowcast, (day) => end - 7 < day && day <= end)[name].reduce((sum, value) => sum + value, 0));
-        layers.splice(1, 0, curve({ x, value: total("value"), lower: total("lower"), upper: total("upper") }, "with late reports", "growing"));
-      }
-      yield { title: `Forecast with 50% and 95% ranges. ${region.blockUnit}`, log, layers };
-    }
-    if (region.peakData) {
-      const chance = { ...curve(region.peakData, "chance in %", "shrinking", 100), look: "bars" };
-      yield { title: `Which ${region.block} is the ${region.peakData.of}'s highest?`, layers: [chance], first: chance.y.indexOf(Math.max(...chance.y)) };
-    }
-    if (region.seasonsData) yield overlaySeasons(region.seasonsData, region.blockUnit, log);
-    if (region.alertsData) {
-      const { x, reported: y, threshold } = region.alertsData;
-      const layers = [reported({ x, reported: y }, "bars"), curve({ x, value: threshold }, "threshold", "growing")];
-      yield { title: `The last year against its alert threshold. ${region.blockUnit}`, log, layers };
-    }
-  }
-
-  function overlaySeasons({ x, value, lengths, names, thresholds }, unit, log) {
-    let first = 0;
-    const layers = lengths.map((length, n) => {
-      const own = (values) => values.slice(first, first + length);
-      const now = n === lengths.length - 1;
-      const layer = curve({ x: own(x), value: own(value) }, now ? names[n] : n ? "" : "past seasons", now ? "shrinking" : "faint");
-      first += length;
-      return { ...layer, silent: !now };
-    });
-    const levels = ["low", "medium", "high", "very high"].map((label, n) => [label, thresholds[n]]);
-    return { title: `This season over the past ones. ${unit}`, log, layers, levels, last: x.at(-1) };
+  function unpack([title, unit, note, layers, log, rule, edge, levels]) {
+    const look = (numbers) => numbers.map((number) => texts[number]);
+    return {
+      title: texts[title], unit: texts[unit], note: texts[note], log: log || logScale.checked, rule, edge, levels,
+      layers: layers.map((own) => {
+        const [label, shape, tone, x, y] = look(own.slice(0, 5));
+        return { label, look: shape, tone, x, y, bands: own[5].map(look), named: own[6] };
+      }),
+    };
   }
 
   function draw() {
     const charts = view.querySelector(".charts");
     charts.replaceChildren();
-    for (const chart of listCharts(shown)) drawChart(charts, chart);
+    for (const chart of shown.charts) drawChart(charts, unpack(chart));
+  }
+
+  function addCoded(parent, text) {
+    text.split("`").forEach((part, n) => (n % 2 ? add(parent, "code", {}, part) : parent.append(part)));
+  }
+
+  function showTables(tables) {
+    const holder = view.querySelector(".tables");
+    holder.replaceChildren();
+    for (const [title, headers, rows, notes] of tables) {
+      add(holder, "h3", {}, texts[title]);
+      const own = add(add(holder, "div", { class: "scroll" }), "table");
+      for (const cells of [headers, ...rows]) {
+        const row = add(own, "tr");
+        for (const cell of cells) add(row, cells === headers ? "th" : "td", {}, texts[cell]);
+      }
+      for (const note of notes) addCoded(add(holder, "p", { class: "soft note" }), texts[note]);
+    }
   }
 
   function open(anchor, asked) {
     shown = regions[`r-${anchor}`];
     view.hidden = false;
-    heading.textContent = asked ? shown.verdict : `${shown.name} in charts`;
+    heading.textContent = asked ? shown.verdict : `${shown.name} in charts and tables`;
     view.querySelector("#region-link").href = `#region-${anchor}`;
     const list = view.querySelector("dl");
     list.replaceChildren();
     // Unasked, it is the region that the top of the page describes already.
     for (const [label, text] of asked ? shown.findings : []) {
       add(list, "dt", {}, texts[label]);
-      add(list, "dd", {}, texts[text].replaceAll("`", ""));
+      addCoded(add(list, "dd"), texts[text]);
     }
+    showTables(shown.tables);
+    for (const plots of view.querySelectorAll(".plots")) plots.hidden = plots.id !== `plots-${anchor}`;
     draw();
     if (!asked) return;
-    document.getElementById(`plots-${anchor}`)?.setAttribute("open", "");
     heading.focus();
     view.scrollIntoView();
   }

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epifit.arrays import Z, nan_mean, trailing_sum
+from epifit.arrays import nan_mean, trailing_sum
 from epifit.assumptions import Assumptions
 from epifit.observations.periods import Period
 from epifit.observations.signals import TARGETS
@@ -133,9 +133,11 @@ def _describe_last_week(series: Series, cases: Evidence) -> dict[str, Any]:
         add_up = nan_mean if series.scale.is_level else np.nansum
         row["last_reported"] = add_up(cases.so_far[first : last + 1]) * series.scale.per_date
         if cases.is_late:
-            for name, z in (("", 0), ("_lower", -Z), ("_upper", Z)):
-                edge = np.expm1(np.log1p(cases.expected.clip(0)) + z * cases.log_sd)
-                edge = np.where(cases.log_sd > 0, edge.clip(0), cases.expected)
+            names = "", "_lower", "_upper"
+            for name, edge in zip(names, (cases.expected, *cases.bounds), strict=True):
+                edge = (
+                    edge.round() if series.region.unit == "count" else edge
+                )  # as nowcast.csv has it
                 row[f"last_expected{name}"] = add_up(edge[first : last + 1]) * series.scale.per_date
         row["last_reported_days"] = (last + 1 - first) * series.step
         row["last_reported_date"] = series.dates[last]

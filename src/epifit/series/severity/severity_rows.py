@@ -40,7 +40,7 @@ class Severity:
             found.missing = dict.fromkeys(tables, "It takes days, weeks or months.")
         else:
             totals = Totals.of(task.known, row, task.analysis)
-            found._add_weeks(totals, task.known.is_level(row))
+            found._add_weeks(totals)
             if "alerts" in tables:
                 found._add_alerts(totals, task.analysis.alert_rate)
             if "seasons" in tables:
@@ -50,9 +50,9 @@ class Severity:
     def _add(self, table: str, rows: Rows) -> None:
         self.outputs.append((table, {"region": self.region, **rows}))
 
-    def _add_weeks(self, totals: Totals, is_level: bool) -> None:
+    def _add_weeks(self, totals: Totals) -> None:
         weeks = {"x": totals.dates[-_WEEKS_DRAWN:], "reported": totals.reported[-_WEEKS_DRAWN:]}
-        self._add("charts", {"chart": "weeks", "data": weeks | {"mean": is_level}})
+        self._add("charts", {"chart": "weeks", "data": weeks})
 
     def _add_alerts(self, totals: Totals, rate: float) -> None:
         if totals.years < FEWEST_YEARS:
