@@ -46,6 +46,10 @@ class Assumptions:
     noun: str | None = None  # what a publisher counts
     hub: Hub | None = None
     death_delay: DeathDelay | None = None
+    death_delay_from_onset: DeathDelay | None = None  # where the preset's other one is not
+
+    def time_to_death(self, by_onset: bool) -> DeathDelay | None:
+        return (self.death_delay_from_onset if by_onset else None) or self.death_delay
 
     @property
     def generation_days(self) -> float:
@@ -121,13 +125,16 @@ def _work_out(analysis: Analysis) -> Assumptions:
         disease = replace(disease, serial_mean=serial.mean, serial_sd=serial.sd)
     if not preset.title:
         disease = replace(disease, removal_rate=1 / whole if serial else math.nan)
-    dying = analysis.onset_to_death
+    dying, from_onset = analysis.onset_to_death, None
     if dying:
         after = round(max(dying.mean - disease.infectious_days, 0), 1)
         disease = replace(disease, death_delay_days=after)
     elif preset.title:
         mean, sd = preset.onset_to_death_days, preset.onset_to_death_sd
         dying = DeathDelay.model_construct(mean=mean, sd=sd, mean_sd=_PRESET_DOUBT * mean)
+        if mean := preset.symptoms_to_death_days:
+            sd = preset.symptoms_to_death_sd
+            from_onset = DeathDelay.model_construct(mean=mean, sd=sd, mean_sd=_PRESET_DOUBT * mean)
     return Assumptions(
         disease,
         serial,
@@ -138,6 +145,7 @@ def _work_out(analysis: Analysis) -> Assumptions:
         source.noun if source else None,
         Hub(source.disease, source.hub_target) if source and source.hub_target else None,
         dying,
+        from_onset,
     )
 
 

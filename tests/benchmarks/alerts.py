@@ -46,6 +46,15 @@ def run_epifit(counts):
     return alerts[:, -JUDGED:], time.perf_counter() - began
 
 
+def disturb(counts, kind):
+    """Halve the two years before those judged, or raise every Christmas week by half."""
+    dates = pd.DatetimeIndex(np.datetime64("2010-01-02") + 7 * np.arange(counts.shape[1]))
+    christmas = (dates.month == 12) & (dates.day >= 25)
+    trough = (dates <= dates[-JUDGED - 1]) & (dates > dates[-JUDGED - 105])
+    signs = {"as they are": 0, "after a trough": -1 * trough, "with holidays": christmas}[kind]
+    return counts + signs * np.random.default_rng(0).binomial(counts, 0.5)
+
+
 def score(alerts, outbreaks):
     """Return the share of outbreaks found, and of other weeks with an alert."""
     during = outbreaks[:, -JUDGED:]
@@ -55,8 +64,9 @@ def score(alerts, outbreaks):
 if __name__ == "__main__":
     given = [int(text) for text in sys.argv[1:]]
     counts, outbreaks = surveillance_series(*given or [210])
-    for name, run in (("epifit", run_epifit), ("farringtonFlexible", run_farrington)):
-        alerts, seconds = run(counts)
-        found, false = score(alerts, outbreaks)
-        each = 1000 * seconds / len(counts)
-        print(f"{name}: {found:.1%} found, {false:.2%} false alerts, {each:.1f} ms a series")
+    for kind in ("as they are", "after a trough", "with holidays"):
+        for name, run in (("epifit", run_epifit), ("farringtonFlexible", run_farrington)):
+            alerts, seconds = run(disturb(counts, kind))
+            found, false = score(alerts, outbreaks)
+            each = 1000 * seconds / len(counts)
+            print(f"{kind}, {name}: {found:.1%} found, {false:.2%} false, {each:.1f} ms a series")

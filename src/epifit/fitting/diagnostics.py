@@ -66,7 +66,7 @@ def find_warnings(fit: Fit, estimate: Findings, misfit: float, cases: float) -> 
         days = float(np.nansum(list(periods)))
         if days and outcomes.hangs_on(Delay.model_construct(mean=days, sd=days / 2)):
             found["cfr_delay"] = (
-                "many outcomes are still open, so this model's own cfr is not the one to quote"
+                "many outcomes are still open, so do not quote this model's own cfr"
             )
     return found
 

@@ -33,6 +33,7 @@ _TREES_SHARE = {Period.DAY: 0.35, Period.WEEK: 0.8, Period.MONTH: 0.0}
 # The network's share, for one region and for many: the other members gain from having several.
 _NETWORK_SHARE = {Period.DAY: (0.55, 0.35), Period.WEEK: (0.9, 0.6), Period.MONTH: (1.0, 1.0)}
 _FEWEST_POOLED = 5
+_FEWEST_WEEKS = 4  # of history, without which the other members lack the lags that they read
 _REVISED_SD = 0.03  # of the log of a hub's past week
 _FAR, _REPAIR_IS_RIGHT = 0.25, 0.7
 _DEATHS_FOLLOW = 0.7  # the correlation of a path's deaths with its earlier cases
@@ -88,9 +89,8 @@ class Ensemble:
             # The network begins after the last report, which may lie before the origin.
             silent = int(self.snapshots["silence"][number, row, CASES])
             unseen, cases = futures[:, :silent], futures[:, silent:]
-            first = blend(
-                weeks[number], paths.take_quantiles(cases[:, :HORIZONS]), self._shares[number]
-            )
+            share = self._shares[number] if len(seen.totals) >= _FEWEST_WEEKS else 1.0
+            first = blend(weeks[number], paths.take_quantiles(cases[:, :HORIZONS]), share)
             cases = paths.couple(cases, follow_visits(first, self._shifts[number, row]))
             ahead = {"cases": cases}
             if np.isfinite(deaths := members[number, DEATHS]).all():

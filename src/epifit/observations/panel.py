@@ -35,6 +35,7 @@ class Panel:
     kept_versions: bool = False  # they are epifit's own record of refreshes, not the source's
     # Quantiles by signal, then by region, one of the last dates, and level.
     nowcasts: Mapping[str, Array] = field(default_factory=dict)
+    by_onset: bool = False  # its cases are dated by their first symptoms, and not by report
     no_nowcast: str = ""  # why versions gave none
 
     def __post_init__(self) -> None:

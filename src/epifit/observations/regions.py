@@ -43,6 +43,8 @@ def find_regions(regions: Sequence[Region], wanted: Sequence[str] | None) -> lis
     for number, region in enumerate(regions):  # a place stands for all its strata
         if region.place and fold(region.place) not in positions:
             found.setdefault(fold(region.place), []).append(number)
+    for key in [key for key in found if key.count(", ") == 1]:  # "Korea, South" is South Korea
+        found.setdefault(" ".join(key.split(", ")[::-1]), found[key])
     names = [region.name for region in regions]
     problems = [
         f"unknown region {name!r}. {suggest(name, names)}"

@@ -24,6 +24,8 @@ SIGNALS = {
     "visits": Signal("emergency_visits", weekly_per_person=0.004),
     # Those of the cases that were infected elsewhere.
     "imported": Signal("imported_cases"),
+    # Those of the cases of whom nobody knows whether they died.
+    "unresolved": Signal("unknown_outcomes"),
     "tests": Signal("new_tests"),
     "admissions": Signal("new_admissions"),
 }

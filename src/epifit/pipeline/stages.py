@@ -115,6 +115,7 @@ SERIES = TableStage(
         "removal_rate",
         "susceptible_share",
         "alert_rate",
+        "baseline_excludes",
         "shards",
     ),
     seconds=lambda _: 0.02,
@@ -147,7 +148,7 @@ FORECAST = TableStage(
     name="forecast",
     function="forecasting.tasks:forecast",
     pool="forecasting.tasks:pool_forecast",
-    keys=(*_FORECASTING, "paths", "beds", "submission"),
+    keys=(*_FORECASTING, "paths", "beds", "submission", "baseline_excludes"),
     seconds=lambda a: a.forecasts * (_FIT_SECONDS * len(a.models) + _EARLIER_ORIGINS_SECONDS),
     tables=(
         "forecast",

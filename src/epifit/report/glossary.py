@@ -65,6 +65,8 @@ _OF_REGIONS = {
     "imported": "Some cases were infected elsewhere. R is that of local spread.",
     "more_cases_than_people": "The cases outnumber the population, so one of the two is wrong.",
     "more_deaths_than_cases": "The deaths outnumber the cases, so they count different people.",
+    "unknown_outcomes": "The case fatality leaves out the cases whose outcome is unknown.",
+    "deaths_stopped": "Deaths are no longer reported, so the case fatality ends where they did.",
     "periods_disagree": "The serial interval and the models' periods differ, as do their Rs.",
 }
 WARNINGS = _OF_REGIONS | {code: " ".join(both) for code, both in OF_FITS.items()}

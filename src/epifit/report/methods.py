@@ -59,7 +59,11 @@ def describe_methods(analysis: Analysis, counts: Panel, credit: Credit, models: 
         )
     if "seir-waves" in models:
         said.append("In seir-waves, the R of an SEIR model was free to move from day to day.")
-    if "deaths" in counts.values and (delay := assumed.death_delay):
+    if (
+        "deaths" in counts.values
+        and "unresolved" not in counts.values
+        and (delay := assumed.time_to_death(counts.by_onset))
+    ):
         said.append(
             f"Case fatality allows for {delay.mean:.3g} days from a case to death (Nishiura and "
             "others, 2009)."

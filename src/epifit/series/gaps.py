@@ -6,7 +6,8 @@ from epifit.arrays import Array, find_runs
 
 _SMALL = 3  # a series with such counts should have zeros too
 _MANY_ABSENT = 0.2
-_NEARBY_DAYS = 14
+_NEARBY_DAYS, _USUAL_DAYS = 14, 56
+_MISSING_DEATHS = 25  # none of so many would be no chance, even at a quarter of the fatality
 
 
 def skips_zeros(values: Array, step: int) -> bool:
@@ -47,3 +48,16 @@ def _holds_gap(values: Array, a: int, b: int) -> bool:
     if not len(single):
         return True  # every report follows a gap
     return bool(values[b] > max(single.max(), np.sqrt(b - a + 1) * single.mean()))
+
+
+def find_frozen(cases: Array, deaths: Array, step: int) -> int | None:
+    """Return the date from which deaths stopped being reported, while cases went on."""
+    if not (deaths > 0).any():
+        return None
+    stop = int(np.flatnonzero(deaths > 0)[-1]) + 1
+    before = slice(max(stop - max(_USUAL_DAYS // step, 3), 0), stop)
+    since = cases[stop:][deaths[stop:] == 0]
+    # The cases of the first weeks since would have died by now.
+    due = np.nansum(since[: len(since) - max(_NEARBY_DAYS // step, 1)])
+    expected = due * np.nansum(deaths[before]) / max(np.nansum(cases[before]), 1)
+    return stop if len(since) > _NEARBY_DAYS // step and expected >= _MISSING_DEATHS else None

@@ -21,7 +21,7 @@ from epifit.series.doubts import (
     find_thin_holiday,
     find_wild_report,
 )
-from epifit.series.gaps import skips_zeros
+from epifit.series.gaps import find_frozen, skips_zeros
 from epifit.series.readings import Evidence, Prepared
 from epifit.series.repair import Repaired, mark_unreported, repair
 from epifit.series.reporting import Reporting, find_reporting, turns_of_year
@@ -68,6 +68,10 @@ def prepare(counts: Panel, row: int, analysis: Analysis) -> Prepared:
         waiting = repairs["deaths"].values[position:]
         if kind == "unreported" and not np.isnan(waiting).any() and not waiting.any():
             mark_unreported(repairs["deaths"], position)
+    if (
+        stopped := find_frozen(repairs["cases"].values, repairs["deaths"].values, counts.step)
+    ) is not None:
+        mark_unreported(repairs["deaths"], stopped)
     # A hub's forecasts know its calendar, and levels are not thinned by closed offices.
     year_end = region.unit not in LEVEL_UNITS and counts.kind != "active"
     year_end = year_end and not assume(analysis).hub
@@ -95,6 +99,7 @@ def prepare(counts: Panel, row: int, analysis: Analysis) -> Prepared:
         scale,
         counts.noun,
         {name: completed(counts, name)[0] for name in CHECKS if name in counts.values},
+        counts.by_onset,
     )
     return Prepared(
         series, evidence, counts.cautions, counts.no_nowcast * (not counts.kept_versions)

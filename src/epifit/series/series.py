@@ -50,6 +50,7 @@ class Series:
     scale: Scale  # of the cases
     noun: str = "cases"
     beside: Mapping[str, Array] = field(default_factory=dict)  # tests and admissions, by date
+    by_onset: bool = False
     weight: float = 1.0  # the chance that this reading is the right one
 
     def __getitem__(self, target: str) -> Reading:

@@ -28,9 +28,10 @@ def describe_region(task: Task, row: int) -> list[Output]:
     """A region that fails gets a note with its reason, and the others go on."""
     counts, analysis = task.known, task.analysis
     try:
-        return list(
-            _describe_series(prepare(counts, row, analysis), analysis, Severity.of(task, row))
-        )
+        prepared, severity = prepare(counts, row, analysis), Severity.of(task, row)
+        delay = assume(analysis).time_to_death(counts.by_onset)
+        severity.add_fatality(prepared.as_reported, counts.take([row]), delay)
+        return list(_describe_series(prepared, analysis, severity))
     except Exception as error:
         name = counts.regions[row].name
         return [("data_notes", {"region": name, "kind": "skipped", "detail": explain(error)})]
@@ -58,7 +59,6 @@ def _describe_series(
     estimates = estimate_rt(prepared, analysis)
     for method, values in estimates.items():
         yield "rt", dated | {"method": method} | {key: v[window] for key, v in values.items()}
-    severity.add_fatality(series, assume(analysis).death_delay)
     yield from severity.outputs
     row, warnings = summarise_region(prepared, estimates, assume(analysis))
     sentences = [

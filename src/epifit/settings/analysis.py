@@ -50,6 +50,7 @@ class Columns(Section):
     imported: str | None = None
     tests: str | None = None
     admissions: str | None = None
+    outcome: str | None = None
     population: str | None = None
     as_of: str | None = None
     report_date: str | None = None
@@ -118,6 +119,17 @@ class Backtest(Section):
     def saturdays(self) -> list[date]:
         first = self.first.toordinal() + (5 - self.first.weekday()) % 7
         return [date.fromordinal(day) for day in range(first, self.last.toordinal() + 1, 7)]
+
+
+class Span(Section):
+    first: Date = Field(alias="from")
+    last: Date = Field(alias="to")
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.first > self.last:
+            raise ValueError("`from` is after `to`. Swap them.")
+        return self
 
 
 class Backlog(Section):
@@ -205,6 +217,9 @@ class Analysis(FileFormat):
     )
     alert_rate: float = _key(
         "The share of ordinary weeks that may raise an alert.", 0.01, ge=1e-6, le=0.25
+    )
+    baseline_excludes: Annotated[list[Span], BeforeValidator(as_list)] = _key(
+        "{from: DATE, to: DATE}: a period that alerts and season levels leave out of the past.", []
     )
     removal_rate: float | None = _key("The share of cases removed a day, for beta.", gt=0)
     susceptible_share: float = _key("The share of people susceptible, for beta.", 1.0, gt=0, le=1)

@@ -23,6 +23,8 @@ class Disease:
     removal_rate: float  # Markowsky's a
     onset_to_death_days: float
     onset_to_death_sd: float
+    symptoms_to_death_days: float = 0.0  # for dates of onset, if that delay is from a later date
+    symptoms_to_death_sd: float = 0.0
     death_delay_days: float = 10.0  # in the models, from the end of the infectious period
     immunity_days: float = 36_500.0
     highest_r: float = 30.0  # above these, an estimate draws a warning

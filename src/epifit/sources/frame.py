@@ -18,6 +18,7 @@ _DEFAULTS: dict[str, Any] = {signal.column: np.nan for signal in SIGNALS.values(
     "rate_per": np.nan,
     "unit": None,
     "deaths_alone": False,
+    "by_onset": False,
     "code": None,
     "published_as": "new",
     "source": "csv",
@@ -59,6 +60,8 @@ def to_tidy(counts: Panel, source: str) -> pd.DataFrame:
     )
     if any(region.rate_per for region in counts.regions):
         frame["rate_per"] = each_row("rate_per", float)
+    if counts.by_onset:
+        frame["by_onset"] = True
     return frame.assign(deaths_alone=True) if counts.noun == "deaths" else frame
 
 
@@ -133,5 +136,6 @@ def from_frame(frame: pd.DataFrame) -> tuple[Panel, str]:
         frame.published_as.iloc[0],
         "deaths" if alone else "cases",
         versions=grid.list_versions(signals),
+        by_onset=bool(frame.by_onset.iloc[0]),
     )
     return counts, frame.source.iloc[0]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epifit.report import wording as say
 
-FATALITY_WARNINGS = ("cfr_delay", "more_deaths_than_cases")
+FATALITY_WARNINGS = ("cfr_delay", "more_deaths_than_cases", "unknown_outcomes", "deaths_stopped")
 _MOST_NAMED = 20
 
 
@@ -64,13 +64,14 @@ def _describe_fatality(region: Any) -> str:
         return ""
     text = f"Deaths are {say.share(region.cfr_naive)} of the cases so far."
     text = text if region.cfr_naive else "No death has been reported."
-    if pd.isna(region.cfr):
-        return f"{text} Set `onset_to_death` to allow for the delay to death."
     ratio = say.between(region.cfr, region.cfr_lower, region.cfr_upper, say.share)
-    text += (
-        f" Allowing for {say.number(region.cfr_delay_days)} days from a case to death, the case "
-        f"fatality is {ratio}."
-    )
+    if pd.isna(region.cfr):
+        text += " Set `onset_to_death` to allow for the delay to death."
+    elif pd.isna(region.cfr_delay_days):
+        text += f" Among those whose outcome is known, the case fatality is {ratio}."
+    else:
+        days = say.number(region.cfr_delay_days)
+        text += f" Allowing for {days} days from a case to death, the case fatality is {ratio}."
     warnings = region.remarks["warnings"]
     return say.join(text, *(words for code, words in warnings if code in FATALITY_WARNINGS))
 

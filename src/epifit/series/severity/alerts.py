@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d
-from scipy.special import betainc, nbdtrik
+from scipy.special import betainc, nbdtrik, stdtrit
 
-from epifit.arrays import Array
-from epifit.series.severity.totals import Totals, is_empty
+from epifit.arrays import Array, divide, nan_mean
+from epifit.series.severity.totals import Totals
 
 FEWEST_YEARS = 3  # two to learn from, and one to judge
 _YEARS = 6
@@ -25,8 +25,11 @@ _HARMONICS = {52: 4, 12: 3}
 _HARMONIC_SD = 0.8  # the prior sd of the first one's terms; the nth has this over n squared
 _TREND_SD = 0.1  # of the log, a year
 _OUTLYING = 4.0  # an Anscombe residual beyond which a past week is an outbreak, or an outage
-_FEWEST_TO_MISS = 25  # in half a year; with fewer, an empty stretch may be chance
+_STEADYING = 5  # added to half a year's count, so that chance makes no odd stretch
+_USUAL_RANK = 0.3  # among the gaps between years, of which a two-year trough widens half
+_ODD_GAPS, _ODD_TIMES = 10.0, (1.5, 5)  # of that usual gap; the least and the most
 _STEPS = 5
+_HOLIDAY_SD = 0.04  # the least by which the log of a holiday's effect differs between years
 _RAISED = 0.04, 0.4  # the range in which the p-value of the week before moves the threshold
 _EVENTS = 1000  # that stand for an ordinary rate, so many that no Poisson noise is left
 
@@ -38,10 +41,13 @@ class Baseline(NamedTuple):
 
 def find_baseline(totals: Totals, rate: float) -> Baseline:
     """Return the last year's expected values, and the highest that raise no alert."""
-    year, values = totals.year, totals.values
+    year, holidays = totals.year, _weigh_holidays(totals)
+    values = totals.values / holidays
     opening = values[values > 0][:year]
     events = 1.0 if totals.are_counts or not len(opening) else _EVENTS / opening.mean()
-    padded = np.append(np.full(_YEARS * year, np.nan), values[:-1] * events)
+    padded = np.append(
+        np.full(_YEARS * year, np.nan), np.where(totals.excluded, np.nan, values)[:-1] * events
+    )
     past = sliding_window_view(padded, _YEARS * year)[-year - 1 :].copy()
     past[:, -(year // 4) :] = np.nan  # an outbreak that has begun must not become the usual
     past[_find_odd_stretches(past, year)] = np.nan
@@ -53,7 +59,36 @@ def find_baseline(totals: Totals, rate: float) -> Baseline:
     rates = np.minimum(rate * _share_out(p_values[:-1]), 0.5)
     threshold = np.ceil(nbdtrik(1 - rates, size[1:], chance[1:]) - 1e-9).clip(0)
     enough = np.sum(~np.isnan(past[1:]), axis=1) >= 0.75 * year
-    return Baseline(*(np.where(enough, own / events, np.nan) for own in (mean[1:], threshold)))
+    expected, threshold = (
+        np.where(enough, np.minimum(own * holidays[-year:] / events, totals.ceiling), np.nan)
+        for own in (mean[1:], threshold)
+    )
+    return Baseline(expected, np.floor(threshold) if totals.are_counts else threshold)
+
+
+def _weigh_holidays(totals: Totals) -> Array:
+    """Return how far each week runs high or low, where the same holiday's did in earlier years."""
+    factors, values = np.ones(len(totals.values)), np.where(totals.excluded, np.nan, totals.values)
+    if totals.year <= 12:
+        return factors
+    days = totals.dates[:, None] - np.arange(7)
+    ages = ((days + 7).astype("datetime64[Y]") - days).astype(int)  # days to 1 January
+    kinds = [
+        (ages == 7).any(axis=1),
+        (ages == 0).any(axis=1),
+        np.isin(days, totals.holidays).any(axis=1),
+    ]
+    ordinary = np.pad(np.where(np.any(kinds, axis=0), np.nan, values), 3, constant_values=np.nan)
+    around = nan_mean(sliding_window_view(ordinary, 7))
+    ratios = divide(values + totals.are_counts, around + totals.are_counts)
+    for weeks in kinds:
+        logs = np.log(ratios[: -totals.year][weeks[: -totals.year]] + 1e-3)
+        if len(logs := logs[~np.isnan(logs)]) >= 2:
+            chance = totals.are_counts / np.sqrt(np.nanmean(around[weeks]) + 0.1)
+            sd = max(logs.std(ddof=1), _HOLIDAY_SD, chance) / np.sqrt(len(logs))
+            if abs(logs.mean()) > stdtrit(len(logs), 0.995) * sd:
+                factors[weeks] = np.exp(max(logs.mean(), -2))
+    return factors
 
 
 def _share_out(p_values: Array) -> Array:
@@ -74,11 +109,14 @@ def _find_odd_stretches(past: Array, year: int) -> Array:
     halves = halves.reshape(len(past), _YEARS, year)
     middle = np.sum(~np.isnan(halves), axis=1, keepdims=True) // 2
     usual = np.take_along_axis(np.sort(halves, axis=1), middle, axis=1)
-    odd = is_empty(halves + _FEWEST_TO_MISS / 5, usual) | is_empty(
-        usual + _FEWEST_TO_MISS / 5, halves
-    )
+    apart = np.abs(np.log((halves + _STEADYING) / (usual + _STEADYING))).reshape(past.shape)
+    # Where the years are alike, a smaller gap is odd. Influenza's differ by much more.
+    rank = (_USUAL_RANK * np.sum(known, axis=1, keepdims=True)).astype(int)
+    usual_gap = np.take_along_axis(np.sort(apart, axis=1), rank, axis=1)
+    chance = 4 / np.sqrt(np.broadcast_to(usual, halves.shape).reshape(past.shape) + _STEADYING)
+    odd = apart > np.clip(np.maximum(_ODD_GAPS * usual_gap, chance), *np.log(_ODD_TIMES))
     # Its edges lie in half years that are only partly odd.
-    return np.asarray(maximum_filter1d(odd.reshape(past.shape), reach // 2 * 2 + 1, axis=1))
+    return np.asarray(maximum_filter1d(odd, reach // 2 * 2 + 1, axis=1))
 
 
 @cache

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import betainc, softmax
+from scipy.special import betainc, betaincinv, softmax
 
 from epifit.arrays import Array
 from epifit.series.estimates.intervals import delay_weights
@@ -51,8 +51,9 @@ class Outcomes:
         first = opens if series.kind == "cumulative" else int(known[0])
         if not cases[first:].sum() > 0:
             return None
+        dead = max(np.nansum(deaths[first : known[-1] + 1]), 0)
         daily = np.repeat(cases.clip(0) / series.step, series.step)
-        return cls(daily, first * series.step, max(np.nansum(deaths[first : known[-1] + 1]), 0))
+        return cls(daily, first * series.step, dead)
 
     @property
     def naive(self) -> float:
@@ -90,6 +91,13 @@ class Outcomes:
             for p in (0.025, 0.975)
         )
         return ratio, min(lower, ratio), max(upper, ratio)
+
+
+def among_resolved(deaths: float, resolved: float) -> tuple[float, float, float]:
+    """Return the share that died and Jeffreys's interval. Known outcomes need no delay."""
+    share, shape = min(deaths / resolved, 1), (deaths + 0.5, max(resolved - deaths, 0) + 0.5)
+    lower, upper = betaincinv(*shape, [0.025, 0.975])
+    return share, min(lower, share), max(upper, share)
 
 
 def describe_hanging(mean_days: float) -> str:

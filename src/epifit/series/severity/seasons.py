@@ -17,6 +17,7 @@ THRESHOLDS = ("onset_threshold", "medium", "high", "very_high")
 LEVELS = ("baseline", "low", "medium", "high", "very high")  # below, between and above them
 _POINTS = ndtri([0.4, 0.9, 0.975])
 _ONSET_POINT = ndtri(0.95)
+_SECOND_WAVE, _FEWEST_AT_PEAK = 0.35, 3  # its rise, as a share of the first's; cases a report
 _VALUES = 30  # the highest weeks, of all past seasons together, that make a threshold
 _LEAST_SHARE = 0.028  # of its season's total: what a week must add to be part of the epidemic
 
@@ -43,8 +44,8 @@ class Epidemic(NamedTuple):
 
 
 def list_seasons(totals: Totals, opening: int) -> list[Season]:
-    """Return every season, or none where the years have no wave at one time."""
-    if not has_seasons(totals.values, totals.year, FEWEST_SEASONS):
+    """Return every season, or none where the years have no single wave at one time."""
+    if not (has_seasons(totals.values, totals.year, FEWEST_SEASONS) and _has_one_wave(totals)):
         return []
     seasons, whole = [], list[Epidemic]()
     for name, first, own in _split(totals, opening):
@@ -53,9 +54,23 @@ def list_seasons(totals: Totals, opening: int) -> list[Season]:
         enough, values = len(past) >= FEWEST_SEASONS, totals.values[own]
         thresholds = _find_thresholds(past[-_MOST_SEASONS:], totals.year) if enough else None
         seasons.append(Season(name, first, totals.dates[own], values, thresholds))
-        if _is_whole(values, totals.year):
+        if _is_whole(np.where(totals.excluded[own], np.nan, values), totals.year):
             whole.append(_find_epidemic(values[~np.isnan(values)], totals.year))
     return seasons
+
+
+def _has_one_wave(totals: Totals) -> bool:
+    """Does the mean year rise once, and by more than a few cases?"""
+    turns = (totals.dates - totals.dates.astype("datetime64[Y]")).astype(int) * 12 // 366
+    known = ~np.isnan(totals.values) & ~totals.excluded
+    months = np.bincount(turns[known], totals.values[known], 12) / np.bincount(
+        turns[known], minlength=12
+    ).clip(1)
+    months = np.roll(months, -months.argmin())
+    from scipy.signal import find_peaks  # it is slow to import, and few series come so far
+
+    waves = find_peaks(np.append(months, months[0]), prominence=_SECOND_WAVE * np.ptp(months))[0]
+    return len(waves) == 1 and (months.max() >= _FEWEST_AT_PEAK or not totals.are_counts)
 
 
 def _split(totals: Totals, opening: int) -> Iterator[tuple[str, np.datetime64, Array]]:

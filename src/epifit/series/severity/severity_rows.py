@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from epifit.observations.panel import Panel
 from epifit.observations.periods import Period
 from epifit.series.season import find_opening
 from epifit.series.series import Series
 from epifit.series.severity.alerts import FEWEST_YEARS, find_baseline
-from epifit.series.severity.fatality import Outcomes, describe_hanging
+from epifit.series.severity.fatality import Outcomes, among_resolved, describe_hanging
 from epifit.series.severity.seasons import FEWEST_SEASONS, THRESHOLDS, Season, list_seasons
 from epifit.series.severity.totals import Totals
 from epifit.settings.periods import DeathDelay
 from epifit.tables import Output, Rows
 from epifit.task import Task
 
+_CFR = "cfr", "cfr_lower", "cfr_upper"
+_STOPPED_DAYS = 28
 _SEASONS_DRAWN, _WEEKS_DRAWN = 8, 16
 
 
@@ -83,8 +86,8 @@ class Severity:
         seasons = list_seasons(totals, opening or 0) if has_years else []
         if not seasons or seasons[-1].thresholds is None:
             self.missing["seasons"] = (
-                f"A season's level needs {FEWEST_SEASONS} past seasons with a wave at the same "
-                "time of year."
+                f"A season's level needs {FEWEST_SEASONS} past seasons, each with one clear wave "
+                "at the same time of year."
             )
         for season in seasons:
             if season.thresholds is not None:
@@ -93,20 +96,41 @@ class Severity:
             self.columns["level"] = seasons[-1].level_of(totals.values[-1])
             self._add("charts", {"chart": "seasons", "data": _overlay(seasons[-_SEASONS_DRAWN:])})
 
-    def add_fatality(self, series: Series, delay: DeathDelay | None) -> None:
+    def add_fatality(self, series: Series, counts: Panel, delay: DeathDelay | None) -> None:
+        """`counts` hold this region, as reported."""
         if not (outcomes := Outcomes.of(series)):
             return
         self.columns["cfr_naive"] = min(outcomes.naive, 1.0)
+        if "unresolved" in counts.values:
+            self._add_resolved(counts, series.window)
+            return
         if delay:
-            ratios = dict(
-                zip(("cfr", "cfr_lower", "cfr_upper"), outcomes.adjust(delay), strict=True)
-            )
+            ratios = dict(zip(_CFR, outcomes.adjust(delay), strict=True))
             self.columns |= ratios | {"cfr_delay_days": delay.mean}
+        if np.isnan(
+            series.deaths.values[-series.step.within(_STOPPED_DAYS) :]
+        ).all() and not np.isnan(series.cases.values[-1]):
+            last = series.dates[~np.isnan(series.deaths.values)][-1]
+            text = f"no death has been reported since {last}, so later cases are left out of it"
+            self.warnings.append(("deaths_stopped", text))
         if outcomes.naive > 1:
             text = "there are more deaths than cases, so the two do not count the same people"
             self.warnings.append(("more_deaths_than_cases", text))
         elif delay and outcomes.hangs_on(delay):
             self.warnings.append(("cfr_delay", describe_hanging(delay.mean)))
+
+    def _add_resolved(self, counts: Panel, window: slice) -> None:
+        cases, deaths, unknown = (
+            np.nansum(counts[s][0, window]) for s in ("cases", "deaths", "unresolved")
+        )
+        if cases > unknown:
+            self.columns |= dict(zip(_CFR, among_resolved(deaths, cases - unknown), strict=True))
+        if unknown:
+            text = (
+                f"{unknown:,.0f} of {cases:,.0f} outcomes are unknown, and are left out. If deaths "
+                "become known sooner than recoveries, that makes it too high"
+            )
+            self.warnings.append(("unknown_outcomes", text))
 
 
 def _find_opening(task: Task) -> int | None:

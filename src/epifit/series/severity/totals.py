@@ -24,6 +24,9 @@ class Totals:
     values: Array  # with the nowcast's medians; NaN where unknown
     period: Period
     are_counts: bool
+    excluded: Array  # the reports that are no guide to what is usual
+    holidays: Array
+    ceiling: float
 
     @classmethod
     def of(cls, known: Panel, row: int, analysis: Analysis) -> "Totals":
@@ -43,7 +46,16 @@ class Totals:
             totals = np.where(np.isnan(totals), np.nan, np.nansum(weeks, axis=2))
         totals[totals < 0] = np.nan
         dates = own.dates[first + size - 1 :: size]
-        return cls(dates, totals[0], totals[1], own.step.block, are_counts)
+        excluded, before = np.zeros(len(dates), bool), own.step.block.after(dates, -1)
+        for period in analysis.baseline_excludes:
+            excluded |= (dates >= np.datetime64(period.first)) & (
+                before < np.datetime64(period.last)
+            )
+        holidays = np.array(analysis.holidays, "datetime64[D]")
+        ceiling = 100 if own.regions[0].unit == "percent" else np.inf
+        return cls(
+            dates, totals[0], totals[1], own.step.block, are_counts, excluded, holidays, ceiling
+        )
 
     @property
     def year(self) -> int:

@@ -174,6 +174,15 @@ FILLERS = NUMBER | _set("of de di count anzahl nombre lab")
 ONE_CASE = NUMBER | _set("case fall cas caso de di")  # as in "Case no."
 IDENTIFIER = _set("id identifier")
 OUTCOME = _set("outcome status ausgang issue evolution desenlace evolucion evolucao esito 転帰")
+SURVIVAL = _set(
+    "recovered recover recovery alive survived survivor discharged cured healed no false 0 nein "
+    "non genesen gueri guerie vivant recuperado vivo alta cura curado guarito 回復 退院"
+)
+CLASSIFICATION = _set("classification classif classificacao clasificacion definition casedef")
+NOT_A_CASE = re.compile(
+    r"(not|no|non)[ _-]?(an? )?cas[eo]?|discarded|excluded|ruled out|descartado|negative",
+    re.IGNORECASE,
+)
 INDICATOR = _set(
     "indicator measure metric variable statistic unit target outcome type category pathogen "
     "disease indikator indicateur indicador indicatore"

@@ -41,9 +41,25 @@ def read_line_list(table: Table, roles: Roles) -> Records:
         raise Unsure
     version = roles.version(date[-1])
     fates = sorted(roles.having(usual.DEATH, {"cause"}), key=lambda n: not roles.is_dated(n))
-    fate = roles.take("deaths", filter(table.samples, fates), roles.having(usual.OUTCOME), fates)
+    outcomes = [*table.require(*filter(None, [roles.given.outcome])), *roles.having(usual.OUTCOME)]
+    outcomes.sort(key=lambda n: table.header[n] != roles.given.outcome and roles.is_dated(n))
+    fate = roles.take("deaths", filter(table.samples, fates), outcomes, fates)
+    if fate is None and roles.given.outcome:
+        fate = outcomes[0]
+    outcome = next(
+        (
+            n
+            for n in (*outcomes[: bool(roles.given.outcome)], fate, *outcomes)
+            if n is not None and not roles.is_dated(n)
+        ),
+        None,
+    )
+    classes = roles.having(usual.CLASSIFICATION | {"status"})
     imported = roles.take("imported", roles.having(usual.IMPORTED))
-    load_rows(table, [fate, imported, version and version[1], *date, *region], [])
+    load_rows(
+        table, [fate, outcome, imported, version and version[1], *date, *region, *classes], []
+    )
+    _drop_non_cases(table, classes)
 
     dates = _read_some_dates(table, date)
     if (undated := np.isnat(dates)).all():
@@ -66,6 +82,8 @@ def read_line_list(table: Table, roles: Roles) -> Records:
     values = {"cases": np.ones(len(dates))}
     if imported is not None:
         values["imported"] = _flag(table, imported, usual.IMPORTED)
+    if fate is not None and outcome is not None:
+        values |= _find_unresolved(table, outcome, fate if roles.is_dated(fate) else None)
     if fate is not None and roles.is_dated(fate):
         # A death is a record of its own, on its own day.
         died = _read_some_dates(table, [fate])
@@ -93,6 +111,29 @@ def read_line_list(table: Table, roles: Roles) -> Records:
         {"cases": "new", "deaths": "new"},
         None if reports is None else ("report_date", reports[kept]),
     )
+
+
+def _drop_non_cases(table: Table, columns: list[int]) -> None:
+    for column in columns:
+        texts = table.text(column)
+        others = np.isin(texts, [text for text in set(texts) if usual.NOT_A_CASE.fullmatch(text)])
+        if others.any() and table.header[column] not in table.options.where:
+            table.cautions.append(
+                f"{others.sum():,} of {len(texts):,} rows are {texts[others][0]!r} under "
+                f"{table.header[column]!r}, and are left out. `where` chooses the rows yourself."
+            )
+            table.drop(others)
+
+
+def _find_unresolved(table: Table, outcome: int, death_dates: int | None) -> dict[str, Array]:
+    """Only where a file marks its survivors does an empty outcome mean that nobody knows."""
+    codes, texts = pd.factorize(table.text(outcome))
+    survived = np.array([bool(words(text) & usual.SURVIVAL) for text in texts])[codes]
+    died = _flag(table, outcome, usual.DEATH, bool(words(table.header[outcome]) & usual.DEATH)) > 0
+    if death_dates is not None:
+        # A death without a date is in no day's count, so its case must not be either.
+        died = ~np.isnat(_read_some_dates(table, [death_dates]))
+    return {"unresolved": (~(survived | died)).astype(float)} if survived.any() else {}
 
 
 def _read_some_dates(table: Table, columns: list[int]) -> Array:

@@ -14,6 +14,7 @@ from epifit.observations.signals import CHECKS, Kind
 from epifit.settings.analysis import FileFormat
 from epifit.sources.reading.calendar import mend_weeks
 from epifit.sources.reading.choices import offer_choices
+from epifit.sources.reading.column_names import ONSET
 from epifit.sources.reading.formats.decode import Source, decode
 from epifit.sources.reading.grid import Grid, lay_out, lay_out_versions
 from epifit.sources.reading.input_table import Table
@@ -140,6 +141,7 @@ def _read(table: Table) -> Panel:
         tuple(table.detected),
         tuple(dict.fromkeys(table.cautions)),
         grid.list_versions(list(matrices), [s for s in kinds if kinds[s] == "cumulative"]),
+        by_onset=any(roles.says(n, ONSET) for n in roles.date_columns),
     )
 
 
@@ -200,8 +202,7 @@ def _settle_kinds(
             {"counts": "cumulative" if kind == "new" else "new"},
         )
     kinds: dict[str, Kind] = {"cases": kind}
-    if "imported" in matrices:
-        kinds["imported"] = kind
+    kinds |= {role: kind for role in ("imported", "unresolved") if role in matrices}
     for role in filter(matrices.__contains__, CHECKS):
         kinds[role] = records.kinds.get(role) or kind_of_deaths(matrices[role], cases, kind, dates)
     if (dead := matrices.get("deaths")) is not None:
