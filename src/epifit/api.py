@@ -18,7 +18,6 @@ from epifit.models.custom import fittable
 from epifit.models.library import describe_unused
 from epifit.nowcasting.known import as_it_stood
 from epifit.observations.panel import Panel
-from epifit.observations.regions import find_regions
 from epifit.pipeline import stages
 from epifit.pipeline.inputs import describe_inputs
 from epifit.pipeline.loading import check_models, check_source, check_source_name
@@ -235,7 +234,8 @@ def _make_task(
 ) -> Task:
     check_source_name(analysis.source)
     check_models(analysis, fittable(custom))
-    find_regions(counts.regions, [name for own in analysis.backlogs or [] for name in own.regions])
+    if named := [name for own in analysis.backlogs or [] for name in own.regions]:
+        counts.choose(named)
     if unused := describe_unused(analysis, [fittable(custom)[name] for name in analysis.models]):
         warnings.warn(f"A setting under `parameters` has no effect: {unused}.", stacklevel=4)
     chosen = counts.choose(analysis.regions, analysis.population)

@@ -119,6 +119,49 @@ AGENCY = [
     ("tabnet-dengue-yearly.csv", {}, "420910 JOINVILLE", {"cases": 25_229, "dates": 4}),
     ("cdc-dengue-week.csv", {"weeks": "mmwr"}, "", {"cases": 45_531}),
     ("uk-utla-march-1to4.csv", {}, "Kent", {"cases": 72}),
+    ("handbook-line-list.xlsx", {}, "", {"cases": 6318, "deaths": 2740}),
+    ("influnet-national.csv", {}, "", {"cases": 3_849_162}),
+    (
+        "rki-are.tsv",
+        {"where": {"Altersgruppe": "00+"}},
+        "Bundesweit",
+        {"cases": 779_750, "unit": "rate"},
+    ),
+    (
+        "sciensano-hosp.csv",
+        {"columns": {"cases": "NEW_IN", "region": "PROVINCE"}},
+        "Antwerpen",
+        {"cases": 22_006},
+    ),
+    ("who-flunet.csv", {"columns": {"cases": "ALL_INF"}}, "Norway", {"cases": 116_516, "last": "2018-02-11"}),
+    (
+        "who-measles-monthly.csv",
+        {"columns": {"cases": "measles_total", "region": "country"}},
+        "Nigeria",
+        {"cases": 210_073},
+    ),
+    (
+        "canada-phac.csv",
+        {"columns": {"region": "prname"}},
+        "Ontario",
+        {"cases": 1_719_315, "regions": 15},
+    ),
+    ("philippines-doh.csv", {"columns": {"region": "loc"}}, "QUEZON CITY", {"cases": 35_280}),
+    ("haiti-cholera.csv", {}, "Artibonite", {"cases": 150_996, "regions": 10}),
+    ("austria-ages.csv", {}, "Wien", {"cases": 73_110, "deaths": 1140}),
+    ("nyt-counties-recent.csv", {}, "Los Angeles, California", {"cases": 1_202_513}),
+    (
+        "taiwan-ili.csv",
+        {"weeks": "mmwr", "duplicates": "sum"},
+        "台北市",
+        {"cases": 1_783_322, "known": 861},
+    ),
+    (
+        "tycho-west-nile.csv",
+        {"columns": {"cases": "CountValue"}},
+        "CALIFORNIA",
+        {"cases": 2176, "dates": 653},
+    ),
 ]
 SIMULATED = [
     ("weekly-rising", {"counts": "new"}, "", {"dates": 16}),
@@ -174,7 +217,9 @@ def test_without_keys_it_is_right_or_its_first_choice_is(name, keys, region, rig
         frame = epifit.read(locate(name))
     except EpifitError as error:
         assert keys and paste(error) == error.choices[0]
-        frame = epifit.read(locate(name), **error.choices[0])
+        # Counties come before their states' sums, which the name of a state then gives.
+        wanted = {"regions": [region]} if name == "jhu-deaths-us.csv" else {}
+        frame = epifit.read(locate(name), **error.choices[0], **wanted)
         if name in UNDECIDABLE:
             assert keys in error.choices
             return

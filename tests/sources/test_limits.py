@@ -1,5 +1,7 @@
 """Small files that unpack to a great deal are refused, or read by what they really hold."""
 
+import zipfile
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -8,6 +10,7 @@ import pytest
 from pyarrow import parquet
 
 import epifit
+from epifit import EpifitError
 
 DAYS = pd.date_range("2024-01-01", periods=3000)
 
@@ -59,3 +62,10 @@ def test_the_limit_holds_for_every_container(tmp_path, monkeypatch, container):
         )
     with pytest.raises(epifit.EpifitError, match="the limit"):
         epifit.read(source)
+
+
+def test_a_packed_file_of_one_endless_line_is_refused_early(tmp_path):
+    with zipfile.ZipFile(tmp_path / "own.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("own.csv", b"date,cases\n" + b"7" * 25_000_000)
+    with pytest.raises(EpifitError, match="a line of over 10 MB"):
+        epifit.read(tmp_path / "own.zip")

@@ -121,11 +121,7 @@ def _join(parts: Sequence[ArrayLike | None], lengths: list[int]) -> Array:
 def _add_final_cases(fit: Fit, draws: Draws, earlier_sd: float) -> None:
     """The cases reported in the window, and those that the last wave has still to give."""
     series, own = fit.series, draws.quantities["cases_so_far"]
-    reported = (
-        own[0]
-        if fit.method.fit_to == "infectious"
-        else np.nansum(series.cases.values[series.window])
-    )
+    reported = own[0] if fit.method.fit_to == "infectious" else series.add_up(series.cases.values)
     stretch = np.hypot(1, earlier_sd / max(float(np.std(draws.resample(own))), 1e-9))
     draws.quantities["final_cases"] = (
         reported + stretch * (own - own[0]) + draws.quantities["cases_to_come"]
@@ -149,7 +145,7 @@ def _summarise_wave(fit: Fit, part: WaveFit, draws: Draws, is_last: bool) -> Wav
             limit = draws.quantities[name][LIMIT] if series.people and pool.value > 0 else np.nan
             found[name] = Quantity(np.nan, floors[name].lower, np.maximum(limit, found[name].upper))
         if "final_cases" in found and series.kind != "active":
-            reported = float(np.nansum(series.cases.values[series.window]))
+            reported = series.add_up(series.cases.values)
             found["final_cases"] = found["final_cases"]._replace(
                 lower=np.fmax(found["final_cases"].lower, reported)
             )

@@ -89,7 +89,8 @@ class Ensemble:
             # The network begins after the last report, which may lie before the origin.
             silent = int(self.snapshots["silence"][number, row, CASES])
             unseen, cases = futures[:, :silent], futures[:, silent:]
-            share = self._shares[number] if len(seen.totals) >= _FEWEST_WEEKS else 1.0
+            young = len(seen.totals) < _FEWEST_WEEKS and not self._hub
+            share = 1.0 if young else self._shares[number]
             first = blend(weeks[number], paths.take_quantiles(cases[:, :HORIZONS]), share)
             cases = paths.couple(cases, follow_visits(first, self._shifts[number, row]))
             ahead = {"cases": cases}

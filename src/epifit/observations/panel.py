@@ -8,7 +8,7 @@ import numpy as np
 from epifit.arrays import Array
 from epifit.errors import EpifitError
 from epifit.observations.periods import Period
-from epifit.observations.regions import ONE_POPULATION, Region, find_regions
+from epifit.observations.regions import ONE_POPULATION, Region, find_parts, find_regions
 from epifit.observations.signals import LEVEL_UNITS, SIGNALS, Kind
 from epifit.observations.versions import Versions
 
@@ -90,12 +90,43 @@ class Panel:
 
     def choose(self, names: Sequence[str] | None, population: float | None = None) -> "Panel":
         """Take the regions of these names, or all. A population stands in for the source's."""
-        chosen = self.take(find_regions(self.regions, names))
+        chosen = self
+        for name, parts in find_parts(self.regions, names).items():
+            chosen = chosen._add_sum(name, parts)
+        chosen = chosen.take(find_regions(chosen.regions, names))
         if population is not None:
             if len(chosen.regions) > 1:
                 raise EpifitError(ONE_POPULATION.format(len(chosen.regions)))
             chosen = replace(chosen, regions=[replace(chosen.regions[0], population=population)])
         return chosen._count_rates()
+
+    def _add_sum(self, name: str, rows: list[int]) -> "Panel":
+        parts = self.take(rows)._count_rates()
+        sizes = np.nansum(parts["cases"], axis=1)
+        if any(region.unit != "count" for region in parts.regions):
+            raise EpifitError(f"the values of {name!r} cannot be added up. Name one of its parts.")
+        if len(rows) > 2 and abs(sizes.sum() - 2 * sizes.max()) < 0.002 * sizes.max():
+            total = parts.regions[int(sizes.argmax())].name
+            raise EpifitError(f"{total!r} seems to be the total of {name!r}. Name that instead.")
+        people = [region.population for region in parts.regions]
+        # Cases of no known county have no population of their own.
+        known = np.mean([own is not None for own in people]) >= 0.9
+        values = {
+            signal: np.vstack(
+                [self[signal], np.where(np.isnan(own).all(axis=0), np.nan, np.nansum(own, axis=0))]
+            )
+            for signal, own in parts.values.items()
+        }
+        caution = f"{name} is the sum of {len(rows):,} regions, of which a silent one adds nothing."
+        return replace(
+            self,
+            regions=[*self.regions, Region(name, sum(filter(None, people)) if known else None)],
+            values=values,
+            cautions=(*self.cautions, caution),
+            versions=self.versions
+            and parts.versions
+            and self.versions.with_sum(parts.versions, len(self.regions)),
+        )
 
     def _count_rates(self) -> "Panel":
         """Turn rates into counts wherever the population is known."""

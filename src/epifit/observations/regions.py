@@ -1,6 +1,7 @@
 """Regions, and finding them by the names that users type."""
 
 import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -22,6 +23,7 @@ class Region:
     rate_per: float | None = None  # its values are rates per so many people, not yet counts
     place: str | None = None  # if it is a stratum, such as an age group, of a place
     unit: Unit = "count"  # of its cases
+    parent: str | None = None  # the larger place that it lies in
 
 
 def fold(name: str) -> str:
@@ -29,10 +31,8 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def find_regions(regions: Sequence[Region], wanted: Sequence[str] | None) -> list[int]:
-    """Return the positions of the wanted regions; None asks for all."""
-    if wanted is None:
-        return [number for number, region in enumerate(regions) if not region.left_out]
+def _list_names(regions: Sequence[Region]) -> dict[str, list[int]]:
+    """Return the positions of the regions that each folded name stands for."""
     positions = {
         fold(name).rstrip("*") if key == "loose" else fold(name): number
         for key in ("code", "alias", "loose", "name")  # later kinds win
@@ -45,7 +45,30 @@ def find_regions(regions: Sequence[Region], wanted: Sequence[str] | None) -> lis
             found.setdefault(fold(region.place), []).append(number)
     for key in [key for key in found if key.count(", ") == 1]:  # "Korea, South" is South Korea
         found.setdefault(" ".join(key.split(", ")[::-1]), found[key])
-    names = [region.name for region in regions]
+    return found
+
+
+def find_parts(regions: Sequence[Region], wanted: Sequence[str] | None) -> dict[str, list[int]]:
+    """Return the wanted places that only others lie in, as counties do in a state, with those."""
+    if not (unknown := set(map(fold, wanted or ())) - set(_list_names(regions))):
+        return {}
+    parts = defaultdict(list)
+    for number, region in enumerate(regions):
+        for parent in {region.parent or "", region.name.rpartition(", ")[2]}:
+            if fold(parent) in unknown:
+                parts[parent].append(number)
+    return dict(parts)
+
+
+def find_regions(regions: Sequence[Region], wanted: Sequence[str] | None) -> list[int]:
+    """Return the positions of the wanted regions; None asks for all."""
+    if wanted is None:
+        return [number for number, region in enumerate(regions) if not region.left_out]
+    found, names = _list_names(regions), [region.name for region in regions]
+    shorts = Counter(fold(name.partition(", ")[0]) for name in names)
+    for number, name in enumerate(names):  # a county needs no state, if only one has its name
+        if shorts[short := fold(name.partition(", ")[0])] == 1:
+            found.setdefault(short, [number])
     problems = [
         f"unknown region {name!r}. {suggest(name, names)}"
         for name in wanted

@@ -76,6 +76,18 @@ class Versions:
         places = np.repeat(np.arange(len(rows), dtype=np.int32), stops - starts)
         return replace(self[entries[by_day]], rows=places[by_day])
 
+    def with_sum(self, parts: "Versions", row: int) -> "Versions":
+        """Add a region that is, on each day, the sum of these as they then stood."""
+        import pandas as pd  # few analyses come here, and it is slow to import
+
+        stood = pd.DataFrame(np.hstack([np.nan_to_num(parts.values), ~np.isnan(parts.values)]))
+        changes = stood - stood.groupby([parts.rows, parts.columns]).shift(fill_value=0)
+        sums, known = np.hsplit(changes.groupby(parts.columns).cumsum().to_numpy(), 2)
+        added = np.full(len(sums), row), parts.columns, parts.as_of, np.where(known, sums, np.nan)
+        return Versions.of(
+            self.signals, [(self.rows, self.columns, self.as_of, self.values), added]
+        )
+
     def newest(self, regions: int, dates: int) -> dict[str, Array]:
         """Return each signal by region and date, with NaN for what was never listed."""
         counts = np.full((self.values.shape[1], regions, dates), np.nan)

@@ -11,7 +11,13 @@ from epifit.errors import EpifitError
 from epifit.files import list_folder, read_json, write_json
 from epifit.models.custom import fittable
 from epifit.models.library import describe_unused
-from epifit.observations.regions import ONE_POPULATION, Region, find_one_region, find_regions
+from epifit.observations.regions import (
+    ONE_POPULATION,
+    Region,
+    find_one_region,
+    find_parts,
+    find_regions,
+)
 from epifit.pipeline.job import Job
 from epifit.pipeline.loading import Locate, blaming, load_study
 from epifit.pipeline.plan import Plan
@@ -123,6 +129,7 @@ def check_regions(plan: Plan, locate: Locate) -> None:
         analysis = plan.study.analyses[name]
         if (regions := _try_regions(plan.datasets[name])) is None:
             continue
+        regions = [*regions, *map(Region, find_parts(regions, analysis.regions))]
         with blaming(locate(("analyses", name, "regions"))):
             chosen = [regions[row] for row in find_regions(regions, analysis.regions)]
         with blaming(locate(("analyses", name, "backlogs"))):

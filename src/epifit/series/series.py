@@ -87,6 +87,13 @@ class Series:
         """How many dates the moving average covers."""
         return max(round(self.smoothing_days / self.step), 1)
 
+    def add_up(self, values: Array, target: str = "cases") -> float:
+        """Sum the window, without a running total that opens it and so holds earlier cases."""
+        opening, first = self[target].repair.opening, self.window.start
+        if opening is not None and self.kind == "cumulative" and np.isnan(values[:opening]).all():
+            first = max(first, opening + 1)
+        return float(np.nansum(values[first:]))
+
     def days_per_value(self, target: str = "cases") -> int:
         return 1 if self.kind == "active" and target == "cases" else int(self.step)
 

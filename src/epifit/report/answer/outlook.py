@@ -123,7 +123,7 @@ def describe_size(region: Any, amounts: say.Amounts) -> str:
     )
     if "more" in peak and region.trend != "reporting lapsed":
         start, own = say.dates(peak["start"])[0], peak["reported"][0]
-        if start > region.start + pd.Timedelta(days=7) and own < region.cases:
+        if start >= region.start + pd.Timedelta(days=14) and own < region.cases:
             text += f", and {exact(own)} since the last trough, in {amounts.date(start)}"
         early = _is_too_early(peak)
         median, lower, upper = peak["soon" if early else "more"]

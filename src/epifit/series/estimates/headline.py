@@ -59,8 +59,10 @@ def summarise_region(
         "counts": series.kind if series.region.unit == "count" else "rates",
         "unit": series.region.unit,
         "rate_per": series.region.rate_per,
-        "cases": float((np.nanmax if active else np.nansum)(np.append(cases.so_far[window], 0))),
-        "deaths": float(np.nansum(deaths.so_far[window])) if series.deaths.exists else None,
+        "cases": float(np.nanmax(np.append(cases.so_far[window], 0)))
+        if active
+        else series.add_up(cases.so_far),
+        "deaths": series.add_up(deaths.so_far, "deaths") if series.deaths.exists else None,
         "trend": trend.verdict,
         "probability_growing": trend.probability,
         "growth_rate": trend.rate,

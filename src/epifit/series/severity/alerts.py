@@ -9,7 +9,7 @@ Every week has a regression of its own on the weeks before it. Arrays have a row
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -73,7 +73,7 @@ def _weigh_holidays(totals: Totals) -> Array:
         return factors
     days = totals.dates[:, None] - np.arange(7)
     ages = ((days + 7).astype("datetime64[Y]") - days).astype(int)  # days to 1 January
-    kinds = [
+    kinds: list[Any] = [
         (ages == 7).any(axis=1),
         (ages == 0).any(axis=1),
         np.isin(days, totals.holidays).any(axis=1),

@@ -27,7 +27,6 @@ def read_erviss(rates: Path, where: dict[str, list[str]]) -> Panel:
 
     table = Table(rates, FileFormat(weeks="iso", decimal="."))
     country, week, value, *labels = table.require("countryname", "yearweek", "value", *_USUAL)
-    table.load([country, week, value, *labels])
     for (name, usual), column in zip(_USUAL.items(), labels, strict=True):
         wanted, cells = where.get(name, [usual])[0], table.text(column)
         short = {fold(own.removesuffix("consultationrate")): own for own in set(cells)}

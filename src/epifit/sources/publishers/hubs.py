@@ -41,10 +41,7 @@ def read_hub(
     else:
         assert admissions
         table = Table(admissions)
-        date, code, name, value = columns = table.require(
-            "date", "location", "location_name", "value"
-        )
-        table.load(columns)
+        date, code, name, value = table.require("date", "location", "location_name", "value")
         values = list(table.numbers([value]).T)
         grid = lay_out(table.names(name), table.dates(date), values, table.blame)
         codes = list(map(_pad, table.text(code)))  # type: ignore[assignment]
@@ -62,7 +59,6 @@ def _read_locations(path: Path) -> dict[str, Region]:
 
     table = Table(path)
     *texts, population = table.require("location", "location_name", "abbreviation", "population")
-    table.load([*texts, population])
     people = table.numbers([population], whole=True)[:, 0].tolist()
     return {
         _pad(code): Region(

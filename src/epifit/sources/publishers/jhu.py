@@ -60,7 +60,6 @@ def _read_sheet(path: Path, *labels: str) -> _Sheet:
     days = table.date_columns
     if not days:
         raise table.error(table.header_line, "no column is named by a date, like 1/22/20.")
-    table.load(range(len(table.header)))
     headings = np.array([table.header[day] for day in days], object)
     lines = [table.header_line] * len(days)
     try:

@@ -23,7 +23,6 @@ class Lookup:
         columns = table.require(
             "Country_Region", "Province_State", "Admin2", "iso2", "UID", "FIPS", "Population"
         )
-        table.load(columns)
         places = zip(*(table.text(column) for column in columns[:4]), strict=True)
         numbers = table.numbers(columns[4:], whole=True).tolist()
         self.by_uid: dict[float, float] = {}

@@ -20,8 +20,7 @@ def read_nyt(states: Path, lookup: Path) -> Panel:
     from epifit.sources.reading.input_table import Table
 
     table = Table(states)
-    date, state, *totals = columns = table.require("date", "state", "cases", "deaths")
-    table.load(columns)
+    date, state, *totals = table.require("date", "state", "cases", "deaths")
     names, dates = table.names(state), table.dates(date)
     grid = lay_out(names, dates, list(table.numbers(totals).T), table.blame)
     places = Lookup(lookup)

@@ -25,7 +25,6 @@ def read_toyokeizai(prefectures: Path, cases: Path, deaths: Path, lookup: Path) 
     columns = table.require(
         "year", "month", "date", "prefectureNameJ", "prefectureNameE", "testedPositive", "deaths"
     )
-    table.load(columns)
     days = [f"{y:.0f}-{m:.0f}-{d:.0f}" for y, m, d in table.numbers(columns[:3], whole=True)]
     dates = table.read_dates(np.array(days, object), table.lines)
     grid = lay_out(table.names(columns[4]), dates, list(table.numbers(columns[5:]).T), table.blame)
@@ -58,8 +57,7 @@ def _read_national(path: Path, column: str) -> Grid:
     from epifit.sources.reading.input_table import Table
 
     table = Table(path)
-    date, count = columns = table.require("日付", column)
-    table.load(columns)
+    date, count = table.require("日付", column)
     names = np.full(len(table.lines), "Japan", object)
     return lay_out(names, table.dates(date), list(table.numbers([count]).T), table.blame)
 

@@ -1,7 +1,5 @@
 """The dates of a user's file: days, weeks, months and years, by name or by number."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
@@ -18,7 +16,7 @@ _SYSTEMS = {"iso": "ISO weeks, Monday to Sunday", "mmwr": "MMWR weeks, Sunday to
 _NAMED = {Period.DAY: usual.DAY, Period.WEEK: usual.WEEK, Period.MONTH: usual.MONTH}
 
 
-def read_calendar(table: Table, cells: Array, lines: Sequence[int], heading: str) -> Array:
+def read_calendar(table: Table, cells: Array, lines: Array, heading: str) -> Array:
     """Return each cell's date. A week, a month or a year is dated by its last day."""
     codes, texts = pd.factorize(cells)
     said, told = usual.words(heading), Period.__members__.get((table.options.period or "").upper())
@@ -90,14 +88,18 @@ def _date_numbers(table: Table, numbers: Array, period: Period) -> Array:
     return period.after(start, numbers - (numbers.min() if options.origin else 1))
 
 
-def _date_weeks(
-    table: Table, weeks: list[Week], codes: Array, lines: Sequence[int], heading: str
-) -> Array:
+def _date_weeks(table: Table, weeks: list[Week], codes: Array, lines: Array, heading: str) -> Array:
     """Where every year has a week 53, those that should not are dated as week 52, and marked."""
     long_years = {week.year for week in weeks if week.number == 53}
     padded = len(long_years) > 1 and {w.year for w in weeks if w.number == 52} <= long_years
-    system = _choose_system(table, [w for w in weeks if w.number < 53 or not padded], heading)
+    fitting = any(all(week.last_day(system) for week in weeks) for system in _SYSTEMS)
+    local = not (padded or fitting) and all(
+        Week(year, 52, weeks[0].mark) in weeks for year in long_years
+    )
+    system = _choose_system(table, [w for w in weeks if w.number < 53 or fitting], heading)
     days = [week.last_day(system) for week in weeks]
+    if local and any(week.year > min(long_years) for week in weeks):
+        return _count_weeks_back(table, weeks, system)[codes]
     if None in days and not padded:
         first = int(np.argmax(codes == days.index(None)))
         year = weeks[codes[first]].year
@@ -109,6 +111,30 @@ def _date_weeks(
             d or w._replace(number=52).last_day(system) for d, w in zip(days, weeks, strict=True)
         ]
     return np.array(days, "datetime64[D]")[codes]
+
+
+def _count_weeks_back(table: Table, weeks: list[Week], system: str) -> Array:
+    """In a local calendar, only the file tells which years have a week 53."""
+    listed = {(week.year, week.number) for week in weeks}
+    years = np.arange(min(listed)[0], max(listed)[0] + 1)
+    lengths = [
+        52
+        + bool(
+            (year, 53) in listed if (year, 52) in listed else Week(year, 53, "").last_day(system)
+        )
+        for year in years.tolist()
+    ]
+    before = dict(zip(years.tolist(), np.cumsum(lengths) - lengths, strict=True))
+    numbers = np.array([before[week.year] + week.number for week in weeks])
+    last = max((week for week in weeks if week.number < 53), key=lambda week: week[:2])
+    odd = min(week.year for week in weeks if not week.last_day(system))
+    table.cautions.append(
+        f"{odd} has a week 53, which {system.upper()} weeks lack, so the calendar seems to be a "
+        "local one. Weeks are counted back from the latest, and old ones may be dated a week off."
+    )
+    return np.asarray(
+        np.datetime64(last.last_day(system)) + 7 * (numbers - numbers[weeks.index(last)])
+    )
 
 
 def _choose_system(table: Table, weeks: list[Week], heading: str) -> str:

@@ -1,13 +1,12 @@
 """Tests and admissions beside the cases. A column that nobody asked for never stops a reading."""
 
-import re
-
 import numpy as np
 
 from epifit.observations.signals import CHECKS
 from epifit.sources.reading import column_names as usual
 from epifit.sources.reading.column_names import words
 from epifit.sources.reading.input_table import Table
+from epifit.sources.reading.numbers import read_whole
 from epifit.sources.reading.records import Records
 from epifit.sources.reading.roles import Roles
 
@@ -32,13 +31,7 @@ def add_checks(table: Table, records: Records, columns: dict[str, int]) -> None:
         if getattr(table.options.columns, role):
             values = table.numbers([column])[:, 0]
         else:
-            values = np.array([*map(_read_whole, table.text(column))])
+            values = np.array([*map(read_whole, table.text(column))])
         if (values > 0).any():
             records.values[role] = values
             records.kinds[role] = "new" if words(table.header[column]) & usual.NEW else None
-
-
-def _read_whole(text: str) -> float:
-    """These are whole numbers, so a mark before three digits separates thousands."""
-    found = re.fullmatch(r"(\d+)([.,]00?)?", re.sub(r"[\s,.'](?=\d{3}(\D|$))", "", text))
-    return float(found[1]) if found else np.nan

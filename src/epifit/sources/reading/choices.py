@@ -1,4 +1,4 @@
-"""Turn a file's open questions into a few whole readings, each tried and described."""
+"""Decide how to read a file: try whole readings, judge what comes out, and offer the best."""
 
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -9,9 +9,11 @@ import numpy as np
 from epifit.errors import EpifitError
 from epifit.observations.panel import Panel
 from epifit.settings.flags import as_flags, ready_to_paste
+from epifit.sources.reading.judging import find_flaw, weigh_reading
 from epifit.sources.reading.questions import Keys, Question, Unsure, merge
 
 _MOST_CHOICES, _MOST_TRIED, _MOST_ROUNDS = 5, 9, 6
+_ROWS_TRIED = 100_000  # by all other readings together, so that a large file gets fewer
 # Reads the file with these keys added. It raises Unsure if they leave a question open.
 Attempt = Callable[[Keys], Panel]
 
@@ -22,25 +24,37 @@ class _Reading(NamedTuple):
     counts: Panel | None
 
 
-def offer_choices(unsure: Unsure, given: Keys, attempt: Attempt) -> EpifitError:
-    """Only readings that work are offered. `given` holds the user's own keys."""
+def offer_choices(name: str, unsure: Unsure, given: Keys, attempt: Attempt) -> EpifitError:
+    """Only sound readings are offered. `given` holds the user's own keys."""
     first = _complete([], list(unsure.questions), attempt)
-    others = (_complete(own, [], attempt) for own in islice(_vary(first.questions), _MOST_TRIED))
-    found: list[_Reading] = [first] if first.counts else []
-    for other in others:
-        if other.counts and not any(_is_same(other.counts, own.counts) for own in found):
-            found.append(other)
-        if len(found) == _MOST_CHOICES:
+    others = islice(_vary(first.questions), _MOST_TRIED)
+    found: dict[int, tuple[Keys, Panel]] = {}
+    flaws, spent = [], 0
+    for rank, answers in enumerate([None, *others]):
+        keys, _, counts = first if answers is None else _complete(answers, [], attempt)
+        if counts is None:
+            continue
+        if flaw := find_flaw(counts, "counts" in keys | given):
+            flaws.append(flaw)
+        elif not any(_is_same(counts, own) for _, own in found.values()):
+            found[rank] = keys, counts
+        spent += counts["cases"].size
+        if len(found) == _MOST_CHOICES or (rank and spent > _ROWS_TRIED):
             break
     asked = unsure.questions if found and not first.counts else first.questions
     lines = list(dict.fromkeys(question.problem for question in asked))
-    if found:
-        lines.append("The likeliest readings:" if len(found) > 1 else "The likeliest reading:")
-        for number, own in enumerate(found, 1):
-            lines += [f"  {number}. {as_flags(own.keys)}", f"     {_describe(own.counts)}"]
-        lines.append(f"If the first is right, add {ready_to_paste(found[0].keys)}")
+    if not found:
+        return EpifitError(f"{name} {flaws[0]}" if flaws else "\n".join(lines))
+    # Each step down the questions' own order of answers costs a point.
+    rivals = [counts for _, counts in found.values()]
+    best = sorted(found, key=lambda rank: rank - weigh_reading(found[rank][1], rivals))
+    offered = [found[rank] for rank in best]
+    lines.append("The likeliest readings:" if len(offered) > 1 else "The likeliest reading:")
+    for number, (keys, counts) in enumerate(offered, 1):
+        lines += [f"  {number}. {as_flags(keys)}", f"     {_describe(counts)}"]
+    lines.append(f"If the first is right, add {ready_to_paste(offered[0][0])}")
     # A choice that adds to the user's `columns` or `where` must keep what they hold.
-    choices = [merge([{k: given[k] for k in own.keys if k in given}, own.keys]) for own in found]
+    choices = [merge([{k: given[k] for k in keys if k in given}, keys]) for keys, _ in offered]
     return EpifitError("\n".join(lines), choices=choices)
 
 
@@ -70,23 +84,19 @@ def _complete(answered: list[Question], new: list[Question], attempt: Attempt) -
     return _Reading({}, questions + new, None)
 
 
-def _is_same(one: Panel, other: Panel | None) -> bool:
+def _is_same(one: Panel, other: Panel) -> bool:
     return (
-        other is not None
-        and (one.kind, list(one.regions)) == (other.kind, list(other.regions))
+        (one.kind, list(one.regions)) == (other.kind, list(other.regions))
         and np.array_equal(one.dates, other.dates)
         and np.array_equal(one["cases"], other["cases"], equal_nan=True)
     )
 
 
-def _describe(counts: Panel | None) -> str:
+def _describe(counts: Panel) -> str:
     """Give what a user can check against what they know: the largest region's figures."""
-    assert counts
     row = int(np.argmax(np.nansum(counts["cases"], axis=1)))
     region, values = counts.regions[row], counts["cases"][row]
     known = np.flatnonzero(~np.isnan(values))
-    if not len(known):
-        return "no values"
     if region.unit == "count" and counts.kind != "active":
         size = f"{values[known].sum():,.0f} {counts.noun} in all"
     else:

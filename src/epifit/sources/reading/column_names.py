@@ -1,6 +1,7 @@
 """What the columns of a user's file are usually called: whole names, best first, and words.
 
-The words are English, German, French, Spanish, Portuguese, Italian and Japanese, without accents.
+The words are English, German, French, Spanish, Portuguese, Italian and Japanese, without accents,
+with cases and deaths in a few more languages.
 """
 
 import re
@@ -52,6 +53,7 @@ DEATHS: dict[Kind | None, list[str]] = {
     ],
     None: [
         "deaths", "death", "died", "dead", "fatalities", "todesfälle", "décès", "muertes",
+        "num_def",
         "死亡者数",
     ],
 }  # fmt: skip
@@ -101,11 +103,11 @@ CDC_HEADINGS = _set("mmwr mmwrweek mmwryear ilitotal")
 
 PLACES = [  # the finest first
     _set("county district lga municipality city town landkreis kreis gemeinde commune departement "
-         "municipio comuna comune distrito 市区町村"),
+         "municipio comuna comune distrito 市区町村 縣市"),
     _set("state province prefecture jurisdiction canton bundesland kanton estado uf provincia "
          "departamento entidad governorate oblast 都道府県"),
     _set("region comunidad ccaa regiao regione 地域"),
-    _set("location area geo geography place territory gebiet adm admin"),
+    _set("location loc area geo geography place territory gebiet adm admin"),
     _set("country countryname countries nation land pays pais paese 国"),
 ]  # fmt: skip
 NOT_A_NAME = _set("code codes pcode codice codigo cod id uid fips iso type typ level tipo sort")
@@ -118,25 +120,27 @@ CASE = _set(
     "case cases confirmed positive positives infections infected admissions detections incidence "
     "fall falle faelle fallzahl neuinfektionen infektionen infizierte erkrankte cas confirmes "
     "positifs caso casos confirmados positivos contagios casi positivi contagi "
-    "陽性 感染者 患者 報告数"
+    "conf przypadki przypadkow nakazenych kasus vaka 陽性 感染者 患者 報告数 確診 确诊 病例 확진"
 )
 DEATH = _set(
     "death deaths died dead deceased fatalities fatal todesfall todesfalle todesfaelle tote "
     "verstorben verstorbene gestorben sterbefalle deces decede morts muertes muertos fallecido "
     "fallecidos defuncion defunciones obito obitos mortes deceduti deceduto decesso decessi "
-    "morti avlidna 死亡 死者"
+    "morti avlidna overleden zgony umrti meninggal vefat 死亡 死者 사망"
 )
 IMPORTED = _set("imported importiert importierte importes importados importati 輸入")
 TESTS = _set("tests tested testes testungen pruebas tamponi")
 ADMISSIONS = _set("admissions admitted hospitalisations hospitalizations hospitalisierungen")
 LOCAL = _set("local domestic autochthonous autochtones locales locais locali")
 NEW = _set(
-    "new daily weekly neu neue neuinfektionen nouveaux nuevos nuevas diarios novos nuovi 新規"
+    "new daily weekly neu neue neuinfektionen taeglich taglich nouveaux nuevos nuevas diarios "
+    "novos nuovi 新規"
 )
 ACTIVE = _set("currently active occupancy occupied census aktive actifs activos ativos attualmente")
 TOTAL = _set(
     "total totals ytd cumulative cum cumul gesamt insgesamt kumuliert kumulativ cumules acumulados "
-    "acumulado acumuladas totales totais totale totali totalt kum 累計 累積 合計"
+    "acumulado acumuladas totales totais totale totali totalt kum ncumul kumulativni "
+    "累計 累積 合計"
 )
 RATE = _set(
     "rate rates per incidence inzidenz taux tasa incidencia taxa incidenza tasso percent "
@@ -147,13 +151,20 @@ DERIVED = AVERAGE | _set(
     "diff change previous previously rolling min max lower upper est variazione variacion "
     "variation anderung"
 )
-AGE = _set("age alter edad idade eta 年齢 年代")
+AGE = _set("age alter edad idade eta 年齢 年齡 年代")
 PERSONAL = AGE | _set("sex gender geschlecht sexe sexo sesso male female males females men women")
-OTHER_MEASURES = PERSONAL | _set(
-    "tests test tested testati tamponi testes pruebas recovered genesen genesene gueris "
-    "recuperados guariti active activos ativos actifs hospital hospitalised hospitalized icu "
-    "suspected probable vaccinated vaccinations doses negative negatives patients visits "
-    "hospitalisations hospitalizations ventilated temperature rainfall lat long id 検査 退院"
+SUSPECTED = _set("suspect suspected suspects sospechosos suspeitos")
+OTHER_MEASURES = (
+    PERSONAL
+    | SUSPECTED
+    | _set(
+        "tests test tested testati tamponi testes pruebas recovered genesen genesene gueris "
+        "recuperados guariti active activos ativos actifs hospital hospitalised hospitalized icu "
+        "discarded probable vaccinated vaccinations doses negative "
+        "negatives patients visits "
+        "hospitalisations hospitalizations ventilated temperature rainfall lat long id out "
+        "hosp uci discharges geheilt 検査 退院"
+    )
 )
 PERCENT = _set("% percent percentage pct prct positivity prozent pourcentage porcentaje")
 CONCENTRATION = _set(
@@ -187,32 +198,37 @@ INDICATOR = _set(
     "indicator measure metric variable statistic unit target outcome type category pathogen "
     "disease indikator indicateur indicador indicatore"
 )
+GROUP = _set(
+    "group groups race ethnicity variant lineage serotype subtype status source setting "
+    "classification condition vaccinated unvaccinated"
+)
 EVERYONE = TOTAL | _set("all sum overall both alle tous todos tutti 00+ 全体 全国")
 
-_JAPANESE = sorted(
-    {
-        word
-        for words in (
-            YEAR,
-            DATE_WORDS,
-            START,
-            END,
-            *PLACES,
-            PEOPLE,
-            CASE,
-            DEATH,
-            IMPORTED,
-            NEW,
-            EVERYONE,
-            RATE,
-            OTHER_MEASURES,
-            OUTCOME,
-        )
-        for word in words
-        if word > "\u3000"
-    }
-)
+PLACE = frozenset[str]().union(*PLACES)
+INCIDENCE = _set("incidence inzidenz incidencia incidenza")
+_KNOWN = CASE | DEATH | NEW | TOTAL | RATE | AVERAGE | DATE_WORDS | YEAR | START | END | FILLERS
+_JAPANESE = [
+    word
+    for word in _KNOWN | PLACE | PEOPLE | IMPORTED | EVERYONE | OTHER_MEASURES | OUTCOME
+    if word > "\u3000"
+]
 PARTS = re.compile(r"[A-ZÀ-Þ]{2,}(?![a-zß-ÿ])|[A-ZÀ-Þ]?[a-zß-ÿ]+|\d+|[^\W\d_]+|%")
+
+
+WINDOW = re.compile(r"(?i)(?<!\d)(7|14|28)[\W_]*(?:day|tage|jours|d[ií]as|giorni)|last_?(7|14|28)")
+_PIECE = "|".join(
+    sorted({w for w in _KNOWN if len(w) > 2} | _set("iso epi mmwr of"), key=lambda w: (-len(w), w))
+)
+
+
+def _unpack(word: str) -> list[str]:
+    """Take apart such words as totalcases, WEEKSTARTDATE and Konsultationsinzidenz."""
+    if word in _KNOWN or word in PLACE or len(word) > 40:
+        return [word]
+    if "".join(pieces := re.findall(_PIECE, word)) == word:
+        return pieces
+    packed = re.fullmatch(r"(\w{3,})(datum|rate|inzidenz|cases|deaths|name|type|group)", word)
+    return list(packed.groups()) if packed else [word]
 
 
 @cache
@@ -220,12 +236,10 @@ def words(heading: str) -> frozenset[str]:
     """Cut a heading at spaces, punctuation, digits and capitals. Japanese has none of these."""
     parts = PARTS.findall(unicodedata.normalize("NFKC", heading))
     plain = (unicodedata.normalize("NFKD", part.casefold()) for part in parts)
-    found = {"".join(c for c in part if not unicodedata.combining(c)) for part in plain}
-    for word in list(found):  # as in WEEKSTARTDATE
-        if packed := re.fullmatch(r"(?:iso|epi|mmwr)?(week)(start|end)(?:ing)?(date)?", word):
-            found |= set(filter(None, packed.groups()))
-        elif packed := re.fullmatch(r"\w{3,}(datum|rate)", word):  # as in consultationrate
-            found.add(packed[1])
+    bare = ("".join(c for c in part if not unicodedata.combining(c)) for part in plain)
+    found = {piece for word in bare for piece in _unpack(word)}
+    if "tot" in found:  # dead in German, and elsewhere short for total
+        found = found - {"tot"} | {"tote" if found & {"anzahl", "neu", "taeglich"} else "total"}
     return frozenset(found | {word for word in _JAPANESE if word in heading})
 
 

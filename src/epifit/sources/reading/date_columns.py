@@ -1,6 +1,7 @@
 """Which columns date the rows, and the dates that they give."""
 
 import re
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from epifit.observations.periods import Period
 from epifit.sources.reading import column_names as usual
 from epifit.sources.reading.calendar import read_calendar
 from epifit.sources.reading.column_names import words
-from epifit.sources.reading.dates import read_month_name, read_week, read_year
+from epifit.sources.reading.dates import read_date, read_month_name, read_week, read_year
 from epifit.sources.reading.input_table import Table
 from epifit.sources.reading.roles import Roles
 
@@ -37,14 +38,33 @@ def find_date_columns(roles: Roles, onset_first: bool = False) -> list[int]:
     with_days = [n for n in events if not read_week(next(iter(table.samples(n)), ""))]
     with_days = [n for n in with_days if roles.says(n, usual.DATE_WORDS)] or with_days
     ends = [n for n in with_days if roles.says(n, usual.END)]
+    ends = ends or [n for m, n in permutations(with_days, 2) if _are_ends(table, m, n)]
     lone = lone or ends or (with_days if len(with_days) == 1 else [])
     column = roles.take("date", onsets * onset_first, own, onsets, others, usual_names, lone)
     if column is None:
-        role, likely = ("date", dated) if dated else ("day", list_numbered(roles, roles.free()))
-        roles.missing("date", [{"columns": {role: table.header[n]}} for n in likely])
+        numbered = [n for n in list_numbered(roles, roles.free()) if _counts_up(table.samples(n))]
+        role, likely = ("date", dated) if dated else ("day", numbered)
+        undated = " None holds dates, so this seems to be a table of one period." * (not likely)
+        roles.missing("date", [{"columns": {role: table.header[n]}} for n in likely], undated)
         column = roles.take(role, likely)
     roles.date_columns = [] if column is None else [column]
     return roles.date_columns
+
+
+def _are_ends(table: Table, first: int, last: int) -> bool:
+    """Do these columns hold the first and the last day of a week, a fortnight or a month?"""
+    pairs = zip(table.samples(first), table.samples(last), strict=False)
+    days = ([next(filter(None, read_date(cell)), None) for cell in pair] for pair in pairs)
+    spans = [(end - start).days for start, end in days if start and end]
+    return sum(span in (6, 13, 27, 28, 29, 30) for span in spans) > 0.9 * len(spans)
+
+
+def _counts_up(cells: list[str]) -> bool:
+    """Numbered days mostly move by one from row to row, or wait for the next region."""
+    steps = np.diff([read_month_name(cell) or usual.read_ordinal(cell) or 0 for cell in cells])
+    return bool(
+        abs(np.sum(steps == 1) - np.sum(steps == -1)) > 0.7 * np.maximum(np.count_nonzero(steps), 4)
+    )
 
 
 def list_numbered(roles: Roles, columns: list[int], highest: int = 9999) -> list[int]:
@@ -125,10 +145,24 @@ def join_year(years: Array, numbers: Array) -> Array:
     return (first + later).astype(str).astype(object) + "-" + numbers
 
 
-def keep_one_period(table: Table, roles: Roles, date: list[int]) -> None:
-    """Rows may cover periods of several lengths, which a label or a pair of dates then shows."""
-    if (periods := _find_periods(table, roles, date)) is None or len(set(periods)) < 2:
-        return
+def keep_one_period(table: Table, roles: Roles, date: list[int]) -> Array | None:
+    """Rows may cover periods of several lengths, which a label or a pair of dates then shows.
+
+    Where they are totals to date, as from each new year, return the date from which each counts.
+    """
+    spans = _read_spans(table, roles, date)
+    if spans is not None and table.options.period in (None, "week"):
+        running = (spans.groupby("start").end.transform("nunique") > 2).to_numpy()
+        # A year may be counted from 1 January, or from the start of its first week.
+        months = (spans.start.to_numpy("datetime64[D]") + 7).astype("datetime64[M]")
+        if running.mean() >= 0.5:
+            table.drop(~running)
+            table.note(
+                f"totals to date in {running.sum():,} of {len(running):,} rows, which are read"
+            )
+            return np.asarray(months[running])
+    if (periods := _find_periods(table, roles, spans)) is None or len(set(periods)) < 2:
+        return None
     found = list(pd.Series(periods).value_counts().index)
     chosen: str | None = table.options.period
     if not chosen:
@@ -148,22 +182,27 @@ def keep_one_period(table: Table, roles: Roles, date: list[int]) -> None:
         raise EpifitError(f"{table.name} has no row that covers a {chosen}. Change `period`.")
     table.drop(periods != chosen)
     table.note(f"rows that cover a {chosen}")
+    return None
 
 
-def _find_periods(table: Table, roles: Roles, date: list[int]) -> Array | None:
-    names = {word: period for period, own in usual.PERIODS.items() for word in own}
-    for column in roles.free():
-        if (cells := table.samples(column)) and all(cell.lower() in names for cell in cells):
-            table.load([column])
-            return np.array([names.get(cell.lower(), "day") for cell in table.text(column)])
+def _read_spans(table: Table, roles: Roles, date: list[int]) -> pd.DataFrame | None:
     starts = [n for n in roles.having(usual.START - {"of"}) if roles.is_dated(n)]
     if not starts or not words(table.header[date[-1]]) & usual.END:
         return None
-    table.load(starts[:1])
     try:
-        days = (table.dates(date[-1]) - table.dates(starts[0])).astype(int) + 1
+        return pd.DataFrame({"start": table.dates(starts[0]), "end": table.dates(date[-1])})
     except EpifitError:
         return None
+
+
+def _find_periods(table: Table, roles: Roles, spans: pd.DataFrame | None) -> Array | None:
+    names = {word: period for period, own in usual.PERIODS.items() for word in own}
+    for column in roles.free():
+        if (cells := table.samples(column)) and all(cell.lower() in names for cell in cells):
+            return np.array([names.get(cell.lower(), "day") for cell in table.text(column)])
+    if spans is None:
+        return None
+    days = (spans.end - spans.start).dt.days + 1
     periods = np.select(
         [days <= own for own in _LONGEST.values()], [p.noun for p in _LONGEST], "year"
     )

@@ -47,7 +47,9 @@ class Grid:
             stood = versions.until(day).newest(len(self.names), len(self.dates))
             new = np.stack(
                 [
-                    difference(v + find_restarts(v).cumsum(axis=1)) if s in cumulative else v
+                    difference(v + find_restarts(v, self.dates).cumsum(axis=1))
+                    if s in cumulative
+                    else v
                     for s, v in stood.items()
                 ]
             )
@@ -98,7 +100,7 @@ def lay_out(
     duplicates: str | None = None,
 ) -> Grid:
     calendar, step = make_calendar(dates, blame)
-    rows, regions = _number_regions(names)
+    rows, regions = number_regions(names)
     _check_cells(len(regions), len(calendar), blame)
     cells = rows * len(calendar) + np.searchsorted(calendar, dates)
     matrices = []
@@ -145,7 +147,7 @@ def lay_out_versions(
     if added and days.max() - calendar[-1] <= np.median(days - dates):
         # The latest dates have no row yet, since nothing of them has been reported.
         calendar = step.calendar(calendar[0], days.max())
-    rows, regions = _number_regions(names)
+    rows, regions = number_regions(names)
     _check_cells(len(regions), len(calendar), blame)
     keys = [rows, np.searchsorted(calendar, dates), days.astype(int)]
     groups = pd.DataFrame(dict(enumerate(columns))).groupby(keys)
@@ -163,7 +165,7 @@ def lay_out_versions(
     return Grid(regions, calendar, step, list(matrices), rows, history)
 
 
-def _number_regions(names: Array) -> tuple[Array, list[str]]:
+def number_regions(names: Array) -> tuple[Array, list[str]]:
     """Number the regions alphabetically. Spellings that differ in case are one region."""
     codes, spellings = pd.factorize(names)
     usual: dict[str, str] = {}

@@ -2,11 +2,9 @@
 
 import re
 import unicodedata
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import islice
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -23,15 +21,13 @@ from epifit.sources.reading.dates import (
     is_dated,
     names_period,
     read_date,
-    read_month,
 )
 from epifit.sources.reading.formats.decode import Source, decode
-from epifit.sources.reading.formats.rows import UNCOMPUTED, Decoded
-from epifit.sources.reading.header import find_header
+from epifit.sources.reading.formats.rows import UNCOMPUTED
 from epifit.sources.reading.questions import Keys, Question, Unsure
+from epifit.sources.reading.sheet import Sheet
 
 _RECOMPUTE = "has no stored value. Open the workbook in a spreadsheet program, and save it again."
-_EXCERPT_ROWS = 5000  # from each end
 
 
 def column_key(name: str) -> str:
@@ -40,32 +36,27 @@ def column_key(name: str) -> str:
 
 
 class Table:
-    """Opening a table reads its header. `load` then keeps only the columns that are needed."""
+    """One reading of a sheet: the rows that it keeps, and what it has found and must ask."""
 
-    def __init__(
-        self, source: Source | Decoded, options: FileFormat | None = None, name: str = ""
-    ) -> None:
-        self.name = name or getattr(source, "name", "")
-        self.options = options or FileFormat()
-        if not isinstance(source, Decoded):
-            source = decode(source, self.name, self.options.encoding, self.options.sheet)
-        self._file = source
-        self.detected = [self._file.description]
-        listed = self.options.counts == "line-list"
-        self.header_line, self.header, below = find_header(self._file.rows(), self.name, listed)
-        self._first_line = below[0][0]
-        self.lines: list[int] = []
-        self.cautions: list[str] = []
+    def __init__(self, source: Source | Sheet, options: FileFormat | None = None) -> None:
+        self.options = options = options or FileFormat()
+        if not isinstance(source, Sheet):
+            name = getattr(source, "name", "")
+            source = Sheet(decode(source, name, options.encoding)(options.sheet), name, False)
+        self.sheet, self.name, self.error = source, source.name, source.error
+        self.header, self.header_line = source.header, source.header_line
+        self.first_rows = source.first_rows
+        self.detected, self.cautions = [source.file.description], list[str]()
         self.settings: dict[str, Any] = {}  # the keys that state what was detected
-        self.first_rows = [row for _, row in below]
         self.questions: list[Question] | None = None  # a list gathers them in place of raising
         self.padding: Array | None = None  # which of the dates last read are a padded week 53
-        self._cells: dict[int, Array] = {}
-        if unread := self._file.unread:
+        self._kept: Array | slice = slice(None)
+        if unread := source.file.unread:
             self.cautions.append(f"These sheets are not read: {list_some(unread)}.")
 
-    def error(self, line: int, message: str) -> EpifitError:
-        return EpifitError(f"{self.name}, line {line}: {message}")
+    @property
+    def lines(self) -> Array:
+        return self.sheet.lines[self._kept]
 
     def ask(self, problem: str, *answers: Keys) -> None:
         """Raise a question, or keep it for later. The likeliest answer comes first."""
@@ -117,69 +108,19 @@ class Table:
         dated = [n for n, name in enumerate(self.header) if names_period(name)]
         return dated if len(dated) > 1 else [n for n in dated if is_dated(self.header[n])]
 
-    def excerpt(self, columns: Sequence[int]) -> pd.DataFrame:
-        """Return these columns of the first and the last rows, as text."""
-        rows = (row for line, row in self._file.rows() if line >= self._first_line)
-        kept = [*islice(rows, _EXCERPT_ROWS), *deque(rows, _EXCERPT_ROWS)]
-        cells = ([row[n].strip() if n < len(row) else "" for n in columns] for row in kept)
-        return pd.DataFrame(cells, columns=list(columns), dtype=object)
-
-    @property
-    def separator(self) -> str | None:
-        return self._file.separator
-
-    def load(self, columns: Sequence[int]) -> None:
-        """Read those of these columns that are not yet held."""
-        if not (columns := [n for n in dict.fromkeys(columns) if n not in self._cells]):
-            return
-        lines: list[int] = []
-        width = max(number for number, name in enumerate(self.header) if name) + 1
-        kept: list[str] = []
-        shared: dict[str, str] = {}  # one object for equal cells saves most of the memory
-        short = 0
-        pick, full, keep = itemgetter(*columns, columns[0]), len(self.header), shared.setdefault
-        for line, row in self._file.rows():
-            if line < self._first_line:
-                continue
-            # A row as wide as the header, with its last cell filled, needs none of these checks.
-            if not (len(row) == full > 1 and row[-1].strip() and row[0].strip()[:1] != "#"):
-                if not any(map(str.strip, row)) or _is_remark(row):
-                    continue
-                if any(map(str.strip, row[max(width, full) :])):
-                    raise self.error(
-                        line,
-                        f"this row has {len(row)} cells and the header {width}. "
-                        "Put quotes around names and numbers that hold the separator.",
-                    )
-                if len(row) < width:
-                    short += 1
-                    row += [""] * (width - len(row))
-                    last_short = line
-            lines.append(line)
-            picked = pick(row)[:-1]  # a tuple, even of one column
-            kept += map(keep, picked, picked)
-        if not kept:
-            raise EpifitError(f"{self.name} has column names but no rows of data.")
-        # Some programs drop empty cells at the end of a row; a lone short last row is a cut file.
-        if short == 1 and last_short == lines[-1] and self._file.separator:
-            raise self.error(last_short, "the last row is cut short. Complete or remove it.")
-        cells = np.array(kept, object).reshape(len(lines), -1)
-        if self._cells:
-            cells = cells[np.searchsorted(lines, self.lines)]
-        else:
-            self.lines = lines
-        self._cells |= dict(zip(columns, cells.T, strict=True))
-
     def drop(self, rows: Array) -> None:
-        if not rows.any():
-            return
-        self._cells = {column: cells[~rows] for column, cells in self._cells.items()}
-        self.lines = np.array(self.lines)[~rows].tolist()
+        if rows.any():
+            self._kept = np.arange(len(self.sheet.lines))[self._kept][~rows]
+
+    def _cells(self, columns: Sequence[int]) -> tuple[Array, Array]:
+        codes, texts = self.sheet.cells(columns)
+        kept, used = pd.factorize(codes[self._kept].ravel())
+        return kept.reshape(-1, len(columns)), texts[used]
 
     def text(self, column: int) -> Array:
-        codes, texts = pd.factorize(self._cells[column])
-        words = (unicodedata.normalize("NFC", text).replace("\0", "").split() for text in texts)
-        return np.array([" ".join(parts) for parts in words], object)[codes]
+        codes, texts = self._cells([column])
+        tidy = [" ".join(unicodedata.normalize("NFC", text).split()) for text in texts]
+        return np.array(tidy, object)[codes[:, 0]]
 
     def names(self, column: int, advice: str = "") -> Array:
         """Return a column of text that no row may leave empty."""
@@ -191,8 +132,7 @@ class Table:
 
     def numbers(self, columns: Sequence[int], whole: bool = False) -> Array:
         """Return a column of floats for each column asked for, with NaN for unknown."""
-        cells = np.stack([self._cells[column] for column in columns], axis=1)
-        codes, raw = pd.factorize(cells.ravel())
+        codes, raw = self._cells(columns)
         texts = [numbers.tidy_number(text) for text in raw]
 
         def refuse(code: int, problem: str) -> EpifitError:
@@ -200,7 +140,8 @@ class Table:
             place = f"{raw[code]!r} in column {self.header[columns[column]]!r}"
             return self.error(self.lines[row], f"{place} {problem}")
 
-        decimal = self.options.decimal or numbers.detect_decimal(texts, self._file.separator, whole)
+        separator = self.sheet.file.separator
+        decimal = self.options.decimal or numbers.detect_decimal(texts, separator, whole)
         if decimal is None:
             problem = "could hold a decimal mark or a thousands separator. `decimal` is '.' or ','."
             doubtful = texts.index(numbers.find_doubtful(texts))
@@ -216,31 +157,33 @@ class Table:
             values = [0.0 if t in numbers.BLANK else v for t, v in zip(texts, values, strict=True)]
         if None in values:
             raise refuse(values.index(None), "is not a count. Correct it, or empty the cell.")
-        return np.array(values, float)[codes].reshape(cells.shape)
+        return np.array(values, float)[codes]
 
     def _read_censored(self, texts: list[str], values: list[float | None], codes: Array) -> None:
-        ranges, withheld = list[int](), list[int]()
+        lowest = min((value for value in values if value and value > 0), default=0.0)
+        readings = defaultdict(list)
         for code in [code for code, value in enumerate(values) if value is None]:
-            values[code] = value = numbers.read_censored(texts[code])
-            if value is not None:
-                (withheld if np.isnan(value) else ranges).append(code)
-        for found, reading in ((ranges, "the middle of its range"), (withheld, "unknown")):
-            if found:
-                cells = int(np.isin(codes, found).sum())
-                self.cautions.append(
-                    f"{cells:,} cell{'s' * (cells > 1)} such as {texts[found[0]]!r} "
-                    f"give{'s' * (cells == 1)} no exact count. Each is taken as {reading}."
-                )
+            values[code] = value = numbers.read_censored(texts[code], lowest)
+            if numbers.UNDETECTED.fullmatch(texts[code]):
+                readings["half of the lowest value that was measured"].append(code)
+            elif value is not None:
+                readings["unknown" if np.isnan(value) else "the middle of its range"].append(code)
+        for reading, found in readings.items():
+            cells = int(np.isin(codes, found).sum())
+            self.cautions.append(
+                f"{cells:,} cell{'s' * (cells > 1)} such as {texts[found[0]]!r} "
+                f"give{'s' * (cells == 1)} no exact count. Each is taken as {reading}."
+            )
 
     def blanks(self, columns: Sequence[int]) -> Array:
         """Mark the cells that are empty or hold a dash."""
-        marks = [np.isin(self.text(column), list(numbers.BLANK)) for column in columns]
-        return np.stack(marks, axis=1)
+        codes, texts = self._cells(columns)
+        return np.array([text.strip() in numbers.BLANK for text in texts])[codes]
 
     def dates(self, column: int) -> Array:
         return self.read_dates(self.text(column), self.lines)
 
-    def read_dates(self, cells: Array, lines: Sequence[int]) -> Array:
+    def read_dates(self, cells: Array, lines: Array | list[int]) -> Array:
         codes, texts = pd.factorize(cells)
         day_first, month_first = zip(*map(read_date, texts), strict=True)
         readings = {"day-first": day_first, "month-first": month_first}
@@ -267,7 +210,7 @@ class Table:
                 orders = sorted(readings, key=lambda key: key != order)
                 self.ask(str(refuse(first, problem)), *({"date_order": own} for own in orders))
             self.note(f"{order} dates")
-        shifts = [self._file.serial_shift * bool(SERIAL.fullmatch(text)) for text in texts]
+        shifts = [self.sheet.file.serial_shift * bool(SERIAL.fullmatch(text)) for text in texts]
         return (np.array(readings[order], "datetime64[D]") + np.array(shifts, int))[codes]
 
 
@@ -279,16 +222,3 @@ def _rank_spacing(dates: Sequence[Any]) -> tuple[bool, int]:
 
 def list_some(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(map(repr, names[:most])) + ", …" * (len(names) > most)
-
-
-def _is_remark(row: list[str]) -> bool:
-    """Tell a comment or a footnote, which fills only the first cell, from data."""
-    first = row[0].lstrip()
-    if first.startswith("# "):
-        return True
-    alone = not any(map(str.strip, row[1:]))
-    return (
-        alone
-        and (first[:1].isalpha() or first[:1] in "*†")
-        and not (is_dated(first) or read_month(first))
-    )

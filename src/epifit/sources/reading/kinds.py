@@ -8,7 +8,8 @@ from epifit.observations.signals import Kind
 _LONGEST_RISE_WEEKS = 30  # no season's weekly counts rise for so long
 _RESTART, _FEWEST_TO_RESTART = 0.8, 20  # no correction takes back this share of such a total
 _NEARBY = 14  # reports
-_FIRM, _TOO_SMOOTH = 2.0, 0.25  # log odds, and a share of the Poisson variance
+_SURE = 5.0  # log odds. Counts that happen only to rise are smoother than most, so it takes more
+_FIRM, _TOO_SMOOTH = 2.0, 0.2  # log odds, and a share of the Poisson variance
 _SMOOTHED, _BETWEEN = 3, -0.3  # reports; the correlation at which both are as likely
 _SLIGHT = 0.03  # a step of new counts that is this small would as often be a fall
 
@@ -38,9 +39,7 @@ def detect_kind(values: Array, dates: Array) -> Kind | None:
         # New counts scatter by their square root at least, so steps within that often fall.
         chance = steps[(np.abs(steps) <= np.sqrt(2 * np.abs(levels))) & (levels >= 20)]
         still = len(chance) >= 12 and (chance < 0).mean() <= 0.05
-        # Where new counts would be as smooth as chance allows, a bend alone gives some odds.
-        firm = odds > _FIRM * (2.5 if 0.6 * (not falls) < scatter < 3 else 1)
-        return "cumulative" if still or scatter < _TOO_SMOOTH or firm else None
+        return "cumulative" if still or scatter < _TOO_SMOOTH or odds > _SURE else None
     slight = steps[(np.abs(steps) <= _SLIGHT * levels) & (levels >= 100)]
     steady = len(slight) >= 12 and (slight < 0).mean() <= 0.05
     longest = max(np.count_nonzero(np.diff(row)) for row in rows)
@@ -99,19 +98,23 @@ def _turns(rows: list[Array]) -> bool:
     )
 
 
-def find_restarts(totals: Array) -> Array:
+def find_restarts(totals: Array, dates: Array) -> Array:
     """Where totals begin again, as for a new year or season, return the total that they had.
 
     A slip differs in that a report nearby makes the opposite jump.
     """
-    ended = np.zeros(totals.shape)
+    ended, january = np.zeros(totals.shape), dates.astype("datetime64[M]").astype(int) % 12 == 0
     falls = np.fmax.accumulate(totals, axis=1) * (1 - _RESTART) >= totals
     for row in np.flatnonzero((falls & (np.fmax.accumulate(totals, axis=1) > 0)).any(axis=1)):
         own = totals[row]
         known = np.flatnonzero(~np.isnan(own))
         before, steps = own[known[:-1]], np.diff(own[known])
-        for n in np.flatnonzero((before >= _FEWEST_TO_RESTART) & (-steps >= _RESTART * before)):
-            if steps[max(n - _NEARBY, 0) : n + _NEARBY].max() < before[n] / 2:
+        for n in np.flatnonzero((before > 0) & (-steps >= _RESTART * before)):
+            small = before[n] < _FEWEST_TO_RESTART  # such a total is believed only of a new year
+            nearby = (
+                steps[max(n - 1, 0) : n + 2] if small else steps[max(n - _NEARBY, 0) : n + _NEARBY]
+            )
+            if nearby.max() < before[n] / 2 and (january[known[n + 1]] or not small):
                 ended[row, known[n + 1]] = before[n]
     return ended
 

@@ -1,6 +1,7 @@
 """Tell a table's layout, and read the usual one: a row a date and region."""
 
 import numpy as np
+import pandas as pd
 
 from epifit.arrays import Array
 from epifit.sources.reading import column_names as usual
@@ -11,7 +12,7 @@ from epifit.sources.reading.date_columns import find_date_columns, keep_one_peri
 from epifit.sources.reading.input_table import Table
 from epifit.sources.reading.places import name_regions
 from epifit.sources.reading.questions import Keys, Unsure
-from epifit.sources.reading.records import Records, load_rows
+from epifit.sources.reading.records import Records, choose_rows
 from epifit.sources.reading.roles import Measure, Roles
 from epifit.sources.reading.units import settle_unit, settle_window
 from epifit.sources.reading.weighing import Weighed, is_clear, weigh_columns
@@ -39,9 +40,11 @@ def read_records(table: Table, roles: Roles) -> Records:
 
 def _read_dates_down(table: Table, roles: Roles) -> Records:
     region, population, date = roles.regions(), roles.population(), find_date_columns(roles)
-    version = roles.version(date[-1]) if date else None
+    if not date:
+        raise Unsure
+    version = roles.version(date[-1])
     named = roles.given.cases or roles.usual_column("cases") is not None
-    wide = date and (table.options.layout or not (named or region))
+    wide = table.options.layout or not (named or region)
     if wide and (across := find_regions_across(roles)):
         return read_regions_across(table, roles, date, across)
     deaths = roles.deaths()
@@ -55,15 +58,14 @@ def _read_dates_down(table: Table, roles: Roles) -> Records:
         _choose_cases(roles, bool(deaths), bool(region)) if local is None else Measure(local, None)
     )
     found = {role: m for role, m in {"cases": cases, "deaths": deaths}.items() if m}
-    if not date or not found:
+    if not found:
         raise Unsure
     counted = {role: m.column for role, m in found.items()}
     counted |= {f"{role} totals": m.totals for role, m in found.items() if m.totals is not None}
     counted |= {} if imported is None else {"imported": imported}
     checks = find_checks(roles) if cases else {}
-    loaded = [population, version and version[1], *counted.values(), *checks.values()]
-    load_rows(table, loaded, [*date[::-1], *region])
-    keep_one_period(table, roles, date)
+    choose_rows(table, [*date[::-1], *region])
+    starts = keep_one_period(table, roles, date)
 
     dates, rows = read_dates(table, date), np.arange(len(table.lines))
     values = dict(zip(counted, table.numbers(list(counted.values())).T, strict=True))
@@ -74,7 +76,7 @@ def _read_dates_down(table: Table, roles: Roles) -> Records:
         values["cases"] = values["cases"] + np.nan_to_num(values["imported"])
     records = Records(rows, dates, rows, values, {role: m.kind for role, m in found.items()})
     if cases:
-        settle_unit(table, roles, records, cases.column)
+        settle_unit(table, roles, records, cases.column, population)
     for role, measure in found.items():
         counts = role != "cases" or records.unit == "count"
         if counts and (divisor := settle_window(table, measure.column, dates)):
@@ -82,7 +84,24 @@ def _read_dates_down(table: Table, roles: Roles) -> Records:
     add_checks(table, records, checks)
     if version:
         records.version = version[0], _read_version_dates(table, version[1])
-    return name_regions(table, roles, records, region, population)
+    records = name_regions(table, roles, records, region, population)
+    if starts is not None:
+        _join_spans(records, starts[records.rows])
+    return records
+
+
+def _join_spans(records: Records, starts: Array) -> None:
+    """Each row is a total since its start, so it goes on from where the span before ended."""
+    for role in records.kinds:
+        rows = pd.DataFrame({"name": records.names, "start": starts, "total": records.values[role]})
+        finals = (
+            rows.iloc[records.dates.argsort()].groupby(["name", "start"]).total.last().fillna(0)
+        )
+        earlier = finals.groupby("name").cumsum() - finals
+        records.values[role] += earlier[
+            pd.MultiIndex.from_frame(rows[["name", "start"]])
+        ].to_numpy()
+        records.kinds[role] = "cumulative"
 
 
 def _mark_blanks(
@@ -95,7 +114,6 @@ def _mark_blanks(
     flags = [n for n in roles.having({"flag"}) if words(table.header[n]) == own | {"flag"}]
     if not flags or table.options.empty_cells == "unknown":
         return {f"{role} blank": blank.astype(float)}
-    table.load(flags[:1])
     table.note("empty cells flagged '-' taken as zeros")
     return {role: np.where(blank & (table.text(flags[0]) == "-"), 0, values)}
 
@@ -153,9 +171,9 @@ def _offer_line_lists(roles: Roles) -> list[Keys]:
     dated = [n for n in dated if not roles.says(n, usual.REPORT | usual.DEATH)]
     if roles.given.date or len(roles.date_columns) != 1 or not dated:
         return [listed]
-    filled = (~table.excerpt([*roles.date_columns, *dated]).isin(["", "NA"])).mean()
+    filled = {n: np.mean(~np.isin(table.text(n), ["", "NA"])) for n in roles.date_columns + dated}
     others = [listed | {"columns": {"date": table.header[n]}} for n in dated if filled[n] > 0.98]
-    return [*others, listed] if filled.iloc[0] < 0.9 else [listed, *others]
+    return [*others, listed] if filled[roles.date_columns[0]] < 0.9 else [listed, *others]
 
 
 def _repeats_dates(roles: Roles) -> bool:

@@ -13,7 +13,7 @@ from epifit.sources.reading.date_columns import find_date_columns
 from epifit.sources.reading.input_table import Table
 from epifit.sources.reading.numbers import UNKNOWN
 from epifit.sources.reading.questions import Unsure
-from epifit.sources.reading.records import Records, load_rows
+from epifit.sources.reading.records import Records, choose_rows
 from epifit.sources.reading.roles import Roles
 
 _NO_DATE = UNKNOWN | {"unknown", "missing", "unk", "?", "nat", "unbekannt", "不明"}
@@ -28,7 +28,7 @@ def is_line_list(roles: Roles) -> bool:
     if table.options.counts or roles.given.cases:
         return table.options.counts == "line-list"
     counted = any(n is not None for n in roles.named(n for ns in usual.CASES.values() for n in ns))
-    identifiers = roles.having(usual.IDENTIFIER, frozenset().union(*usual.PLACES))
+    identifiers = roles.having(usual.IDENTIFIER, usual.PLACE)
     unique = any(len(set(table.samples(n))) == len(table.first_rows) for n in identifiers)
     return unique and roles.has_onset() and not counted and not roles.candidates("cases")
 
@@ -56,9 +56,7 @@ def read_line_list(table: Table, roles: Roles) -> Records:
     )
     classes = roles.having(usual.CLASSIFICATION | {"status"})
     imported = roles.take("imported", roles.having(usual.IMPORTED))
-    load_rows(
-        table, [fate, outcome, imported, version and version[1], *date, *region, *classes], []
-    )
+    choose_rows(table, [])
     _drop_non_cases(table, classes)
 
     dates = _read_some_dates(table, date)
@@ -144,8 +142,7 @@ def _read_some_dates(table: Table, columns: list[int]) -> Array:
         cells = table.text(columns[0]) + "-" + np.array([t.zfill(2) for t in texts], object)[codes]
     dates = np.full(len(cells), np.datetime64("NaT", "D"))
     if known.any():
-        lines = np.array(table.lines)[known].tolist()
-        dates[known] = read_calendar(table, cells[known], lines, heading)
+        dates[known] = read_calendar(table, cells[known], table.lines[known], heading)
     return dates
 
 

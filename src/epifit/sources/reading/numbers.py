@@ -29,6 +29,10 @@ _WITHHELD = re.compile(
     r"\*+|s|u|n|nn|np|nr|nd|n\.d\.|:|\.\.\.|suppressed|supp\.?|redacted|masked|withheld|"
     r"not (reported|available)|\[[a-z]\]|(>|≥|>=) ?[\d.,]+"
 )
+UNDETECTED = re.compile(
+    r"(<|≤|below|under) ?(l?lo[dq]|m?dl|ld|lq|nw?g|bg|(limit of )?detection( limit)?)|b[dq]l|blq|"
+    r"not? detect(ed|ion)|non-?detect(ed)?|undetect(ed|able)"
+)
 _RANGE = re.compile(r"(?P<mark><=?|≤) ?(?P<top>[\d.,]+)|(?P<low>\d+) ?(-|–|to) ?(?P<high>\d+)")
 _SPACES = re.compile(r"(?<=\d)[ '’_](?=\d{3}(\D|$))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -99,10 +103,12 @@ def read_number(text: str, decimal: str) -> float | None:
     return value if abs(value) <= MAX_COUNT else None
 
 
-def read_censored(text: str) -> float | None:
+def read_censored(text: str, lowest: float = 0.0) -> float | None:
     """Return the middle of a range such as <5 or 1-4, NaN for a withheld count, or else None."""
     if _WITHHELD.fullmatch(text):
         return math.nan
+    if UNDETECTED.fullmatch(text):  # the limit is not given, and lies below the lowest value
+        return lowest / 2
     if not (found := _RANGE.fullmatch(text)):
         return None
     if found["low"]:
@@ -120,3 +126,9 @@ def is_number(cell: str) -> bool:
     return any(c.isdigit() for c in text) and any(
         read_number(text, mark) is not None for mark in ".,"
     )
+
+
+def read_whole(text: str) -> float:
+    """In a whole number, a mark before three digits separates thousands."""
+    found = re.fullmatch(r"(\d+)([.,]00?)?", re.sub(r"[\s,.'](?=\d{3}(\D|$))", "", text))
+    return float(found[1]) if found else math.nan

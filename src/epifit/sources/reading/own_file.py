@@ -1,6 +1,6 @@
 """The user's own file, from its records to counts on one calendar."""
 
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,16 @@ from epifit.arrays import Array
 from epifit.errors import EpifitError
 from epifit.observations.panel import Panel, difference
 from epifit.observations.periods import Period
-from epifit.observations.regions import Region, fold
+from epifit.observations.regions import Region
 from epifit.observations.signals import CHECKS, Kind
 from epifit.settings.analysis import FileFormat
 from epifit.sources.reading.calendar import mend_weeks
 from epifit.sources.reading.choices import offer_choices
 from epifit.sources.reading.column_names import ONSET
 from epifit.sources.reading.formats.decode import Source, decode
-from epifit.sources.reading.grid import Grid, lay_out, lay_out_versions
+from epifit.sources.reading.grid import Grid, lay_out, lay_out_versions, number_regions
 from epifit.sources.reading.input_table import Table
+from epifit.sources.reading.judging import find_snapshot
 from epifit.sources.reading.kinds import detect_kind, find_restarts, guess_kind, kind_of_deaths
 from epifit.sources.reading.layouts import read_records
 from epifit.sources.reading.line_list import is_line_list, read_line_list
@@ -25,6 +26,7 @@ from epifit.sources.reading.places import check_spellings
 from epifit.sources.reading.questions import Keys, Question, Unsure, merge
 from epifit.sources.reading.records import Records, fold_padding
 from epifit.sources.reading.roles import Roles
+from epifit.sources.reading.sheet import Sheet
 from epifit.sources.reading.strata import check_repeats
 
 _MANY_BLANKS = 0.03
@@ -39,17 +41,25 @@ def read_with_settings(source: Source, options: FileFormat, name: str) -> tuple[
     given = options.model_dump(mode="json", exclude_defaults=True)
 
     name = name or getattr(source, "name", "")
-    open_sheet = lru_cache(1)(partial(decode, source, name, options.encoding))
+    tables = lru_cache(1)(decode(source, name, options.encoding))
+
+    @lru_cache(1)
+    def open_sheet(sheet: str | None, listed: bool) -> Sheet:
+        return Sheet(tables(sheet), name, listed)
+
+    def open_table(own: FileFormat) -> Table:
+        return Table(open_sheet(own.sheet, own.counts == "line-list"), own)
 
     def attempt(keys: Keys) -> Panel:
-        own = FileFormat.parse(merge([given, keys]))
-        return _read_table(Table(open_sheet(own.sheet), own, name))
+        return _read_table(open_table(FileFormat.parse(merge([given, keys]))))
 
     try:
-        table = Table(open_sheet(options.sheet), options, name)
-        return _read_table(table), table.settings
+        counts = _read_table(table := open_table(options))
     except Unsure as unsure:
-        raise offer_choices(unsure, given, attempt) from None
+        raise offer_choices(name, unsure, given, attempt) from None
+    if not given and min(counts["cases"].shape) > 1 and (snapshot := find_snapshot(counts)):
+        raise EpifitError(f"{name} {snapshot}")
+    return counts, table.settings
 
 
 def _read_table(table: Table) -> Panel:
@@ -111,14 +121,7 @@ def _read(table: Table) -> Panel:
             "the cases, which must include them. Name the total with `columns: {cases: NAME}`."
         )
     regions = [
-        Region(
-            name,
-            size,
-            left_out=records.left_out.get(name),
-            rate_per=records.rate_per,
-            place=records.places.get(name),
-            unit=records.unit,
-        )
+        Region(name, size, rate_per=records.rate_per, unit=records.unit, **records.facts[name])
         for name, size in zip(
             grid.names, _find_populations(people, records, grid, rule), strict=True
         )
@@ -147,9 +150,7 @@ def _read(table: Table) -> Panel:
 
 def _settle_repeats(table: Table, roles: Roles, records: Records) -> str:
     """Return what to do with records of one region and date, and drop versions that are none."""
-    codes, spellings = pd.factorize(records.names)
-    regions = pd.factorize(np.array([fold(name) for name in spellings], object))[0][codes]
-    keys = pd.DataFrame({"region": regions, "date": records.dates})
+    keys = pd.DataFrame({"region": number_regions(records.names)[0], "date": records.dates})
     if records.version:
         role, days = records.version
         keys["version"] = days
@@ -185,6 +186,8 @@ def _settle_kinds(
 ) -> dict[str, Kind]:
     cases, told = matrices["cases"], table.options.counts
     named, seen = records.kinds.get("cases"), detect_kind(cases, dates)
+    if seen != "cumulative" and (ended := find_restarts(cases, dates)).any():
+        seen = seen if detect_kind(cases + ended.cumsum(axis=1), dates) == "new" else None
     if records.unit != "count" or (records.version and records.version[0] == "report_date"):
         named = (named if records.unit in ("count", "rate") else None) or "new"
     if not seen and "deaths" in matrices and guess_kind(cases, dates) == "cumulative":
@@ -213,7 +216,7 @@ def _settle_kinds(
 
 
 def _join_restarts(table: Table, totals: Array, grid: Grid) -> Array:
-    ended = find_restarts(totals)
+    ended = find_restarts(totals, grid.dates)
     if ended.any():
         rows, columns = np.nonzero(ended)
         last = np.argmax(columns)

@@ -1,6 +1,8 @@
 """The names of a file's regions: provinces under countries, and names that were respelled."""
 
+import re
 from collections import defaultdict
+from collections.abc import Iterable
 from difflib import SequenceMatcher
 from itertools import combinations
 
@@ -17,6 +19,7 @@ from epifit.sources.reading.records import Records
 from epifit.sources.reading.roles import Roles
 
 _CODE = usual.NOT_A_NAME - {"type", "typ", "tipo", "level", "sort"}
+_A_CODE = re.compile(r"[A-Z]{2,3}(-[A-Z]+)?|\S*\d\S*")
 _ALIKE, _MOST_COMPARED, _MOST_SHOWN = 0.7, 200, 4
 
 
@@ -43,27 +46,97 @@ def name_regions(
         records.values["population"] = people[records.rows]
     country = find_country(roles)
     if roles.given.region or not region or country is None or table.text(region[0]).all():
-        names = read_names(table, region)
-        if len(region) == 1:
-            names = _settle_spellings(table, roles, names, records)
-        records.names = names[records.rows]
-        if places := [n for n in region if any(words(table.header[n]) & p for p in usual.PLACES)]:
-            records.places = (
-                dict(zip(names, read_names(table, places), strict=True)) if places != region else {}
-            )
+        records.names = _name_places(table, roles, records, region)[records.rows]
         return records
-    table.load([country])
     table.note(f"provinces under the countries in {table.header[country]!r}")
     del table.settings["columns"]["region"]
     roles.taken.add(country)
     return _add_countries(records, table.text(region[0]), table.names(country))
 
 
+def _name_places(table: Table, roles: Roles, records: Records, region: list[int]) -> Array:
+    """A place goes by its name and not its code, and with its parent where names repeat."""
+    names, facts = read_names(table, region), {}
+    if not region:
+        return names
+    if len(region) == 1:
+        if not roles.given.region and (named := _find_names(roles, names)) is not None:
+            names, facts["code"] = table.text(named), names
+            roles.taken.add(named)
+            table.settings["columns"]["region"] = table.header[named]
+            table.note(f"regions named by {table.header[named]!r}")
+        names = _settle_spellings(table, roles, names, records)
+    elif (places := [n for n in region if is_place(table, n)]) and places != region:
+        facts["place"] = read_names(table, places)
+    ranks = {n: _rank_place(table, n) for n in {*roles.having(usual.PLACE, _CODE), *region}}
+    finest = min(ranks[n] for n in region)
+    for parent in sorted(
+        (n for n in ranks if finest < ranks[n] < len(usual.PLACES)), key=ranks.__getitem__
+    ):
+        parents = table.text(parent)
+        pairs = pd.DataFrame({"name": names, "parent": parents})
+        if not pairs.drop_duplicates().name.duplicated().any():
+            facts.setdefault("parent", parents)
+        elif not (roles.given.region or table.options.duplicates or roles.is_numeric(parent)):
+            dated = pairs.iloc[records.rows].assign(date=records.dates).drop_duplicates()
+            if (
+                dated.duplicated(["name", "date"]).any()
+                and pairs.parent.nunique() < pairs.name.nunique()
+            ):
+                region = [*table.require(table.settings["columns"]["region"]), parent]
+                table.settings["columns"]["region"] = [table.header[n] for n in region]
+                table.note(f"names repeat, so each has its {table.header[parent]!r}")
+                roles.taken.add(parent)
+                names, facts["parent"] = read_names(table, region), parents
+                break
+    for name, own in pd.DataFrame(facts, names).groupby(level=0).first().to_dict("index").items():
+        records.facts[str(name)] = {str(key): text for key, text in own.items() if text}
+    return names
+
+
+def _rank_place(table: Table, column: int) -> int:
+    said = words(table.header[column])
+    return next((n for n, own in enumerate(usual.PLACES) if said & own), len(usual.PLACES))
+
+
+def are_codes(texts: Iterable[str]) -> bool:
+    return bool(np.mean([bool(_A_CODE.fullmatch(text)) for text in set(texts)]) > 0.8)
+
+
+def is_name(text: str) -> bool:
+    """As Ohio, OH and 台北 are, and F, P_f and other are not."""
+    short = text.isascii() and len(text) < 4 and not (text.isupper() and len(text) > 1)
+    return text[:1].isalpha() and not (text[0].islower() or short)
+
+
+def is_place(table: Table, column: int) -> bool:
+    """Tell places from ages, sexes and the like: by the heading, or else by names in its cells."""
+    said, texts = words(table.header[column]), set(table.text(column)) - {""}
+    if said & (usual.PERSONAL | usual.INDICATOR | usual.GROUP | usual.NOT_A_NAME - _CODE):
+        return False
+    kinds = usual.PERSONAL | usual.CASE | usual.DEATH | usual.OTHER_MEASURES | usual.GROUP
+    names = [text for text in texts if is_name(text) and not words(text) & kinds]
+    return bool(said & usual.PLACE) or len(names) > 0.8 * len(texts)
+
+
+def _find_names(roles: Roles, codes: Array) -> int | None:
+    """Return the column that has a name for each of these codes, if they are codes."""
+    if len(known := set(codes)) < 2 or not are_codes(known):
+        return None
+    for column in roles.having(usual.NAME | usual.PLACE, _CODE):
+        names = roles.table.text(column)
+        paired = len(set(zip(codes, names, strict=True))) == len(set(names)) == len(known)
+        if paired and names.all() and not are_codes(names):
+            return column
+    return None
+
+
 def _add_countries(records: Records, provinces: Array, countries: Array) -> Records:
     """A country is its own row if it has one, and otherwise the sum of its provinces."""
     names = np.where(provinces != "", provinces + ", " + countries, countries)
     records.names = names[records.rows]
-    records.left_out = dict.fromkeys(names[provinces != ""], "a province, not a country")
+    for name in set(names[provinces != ""]):
+        records.facts[name]["left_out"] = "a province, not a country"
     whole = set(countries[provinces == ""])
     parts = np.array([country not in whole for country in countries])[records.rows]
     keys = [
@@ -86,7 +159,6 @@ def _add_countries(records: Records, provinces: Array, countries: Array) -> Reco
 def _settle_spellings(table: Table, roles: Roles, names: Array, records: Records) -> Array:
     """Names that share a code, and never a date, are one region under its commonest name."""
     columns = roles.having(_CODE)[:3]
-    table.load(columns)
     dated = pd.DataFrame({"name": names[records.rows], "date": records.dates})
     for column in columns:
         rows = pd.DataFrame({"name": names, "code": table.text(column)})

@@ -13,6 +13,7 @@ from epifit.sources.reading.input_table import Table
 
 _AGREEING = 0.8  # of the rows; agencies suppress and round a few counts
 _FEWEST_ROWS, _MOST_FOR_RATIOS = 5, 16
+_EXCERPT_ROWS = 5000  # from each end
 _UNSORTED = 0.03  # the share of a total that may be in none of its parts
 
 
@@ -33,7 +34,10 @@ def describe_columns(
     table: Table, columns: list[int], labels: list[int], dates: list[int]
 ) -> dict[int, Profile]:
     """`labels` are the columns that tell one series from another."""
-    cells = table.excerpt([*dict.fromkeys([*columns, *labels, *dates])])
+    codes, texts = table.sheet.cells(used := [*dict.fromkeys([*columns, *labels, *dates])] or [0])
+    if len(codes) > 2 * _EXCERPT_ROWS:
+        codes = np.vstack([codes[:_EXCERPT_ROWS], codes[-_EXCERPT_ROWS:]])
+    cells = pd.DataFrame(texts[codes], columns=used, dtype=object)
     series = cells.groupby(labels).ngroup().to_numpy() if labels else np.zeros(len(cells), int)
     order = np.lexsort([*(_rank(cells[n]) for n in dates[::-1]), series])
     values = {n: _to_numbers(cells[n], table)[order] for n in columns}
@@ -47,7 +51,9 @@ def describe_columns(
             profiles[n].derived |= _is_steady(varied[n], varied[other], series)
     plain = {n: own for n, own in varied.items() if profiles[n].running_total_of is None}
     for n, own in plain.items():
-        profiles[n].parts = _find_parts(own, [(m, v) for m, v in plain.items() if m != n])
+        others = [(m, v) for m, v in plain.items() if m != n]
+        kin = [(m, v) for m, v in others if table.header[m][:4] == table.header[n][:4]]
+        profiles[n].parts = _find_parts(own, others) or _find_parts(own, kin)
         for part in profiles[n].parts:
             profiles[part].is_part = True
     for n, top, bottom in permutations(list(varied)[:_MOST_FOR_RATIOS], 3):
@@ -72,7 +78,11 @@ def _rank(cells: pd.Series) -> Array:
 def _to_numbers(cells: pd.Series, table: Table) -> Array:
     codes, raw = pd.factorize(cells)
     texts = [numbers.tidy_number(text) for text in raw]
-    mark = table.options.decimal or numbers.detect_decimal(texts, table.separator, True) or "."
+    mark = (
+        table.options.decimal
+        or numbers.detect_decimal(texts, table.sheet.file.separator, True)
+        or "."
+    )
     return np.array([numbers.read_number(text, mark) for text in texts], float)[codes]
 
 

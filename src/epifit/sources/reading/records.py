@@ -1,14 +1,17 @@
 """What every layout gives: records, each with a region, a date and its numbers."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epifit.arrays import Array
+from epifit.errors import EpifitError, suggest
+from epifit.observations.regions import fold
 from epifit.observations.signals import Kind, Unit
 from epifit.sources.reading.input_table import Table
-from epifit.sources.reading.strata import keep_wanted
 
 
 @dataclass
@@ -24,14 +27,12 @@ class Records:
     unit: Unit = "count"
     noun: str = "cases"
     mixed: bool = False  # of several series, so nothing can be told from the values yet
-    left_out: dict[str, str] = field(default_factory=dict)
-    places: dict[str, str] = field(default_factory=dict)  # of the regions that are strata
+    # What else is known of each region, under the names of Region's fields.
+    facts: defaultdict[str, dict[str, Any]] = field(default_factory=lambda: defaultdict(dict))
 
 
-def load_rows(table: Table, columns: list[int | None], labels: list[int]) -> None:
-    """Load these columns, without rows of sums or repeated headings, and apply `where`."""
-    wanted = table.require(*table.options.where)
-    table.load([n for n in (0 if labels else None, *columns, *labels, *wanted) if n is not None])
+def choose_rows(table: Table, labels: list[int]) -> None:
+    """Drop the rows of sums and of repeated headings, as these columns show, and apply `where`."""
     if labels:
         first = table.text(labels[0])
         unwanted = _is_in(first, "total totals sum 合計") | (first == table.header[labels[0]])
@@ -40,7 +41,16 @@ def load_rows(table: Table, columns: list[int | None], labels: list[int]) -> Non
         if unwanted.any() and not unwanted.all():
             table.note(f"line {table.lines[int(np.argmax(unwanted))]} left out as no data")
             table.drop(unwanted)
-    keep_wanted(table)
+    for name, wanted in table.options.where.items():
+        codes, texts = pd.factorize(table.text(*table.require(name)))
+        folded = [fold(text) for text in texts]
+        for value in wanted:
+            if fold(value) not in folded:
+                # A line list's values may be a patient's.
+                hint = "" if table.options.counts == "line-list" else suggest(value, texts)
+                raise EpifitError(f"{table.name}: `where` finds no {value!r} in {name!r}. {hint}")
+        table.drop(~np.isin(folded, [fold(value) for value in wanted])[codes])
+        table.note(f"rows with {name!r} of {' or '.join(map(repr, wanted))}")
 
 
 def _is_in(texts: Array, names: str) -> Array:

@@ -20,6 +20,7 @@ _MEASURES = {
     "cases": (usual.CASES, usual.CASE, usual.DEATH | usual.IMPORTED | usual.LOCAL),
     "deaths": (usual.DEATHS, usual.DEATH, frozenset[str]()),
 }
+_PLAIN_DEATHS = usual.DEATH | usual.NEW | usual.TOTAL | usual.FILLERS
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,10 @@ class Roles:
         labels = [n for n in others if n not in numeric and not self.is_dated(n)]
         labels = [n for n in labels if "flag" not in words(header[n])]
         labels += [n for n in strata if len(words(header[n])) > 2 and n in numeric][:1]
-        return describe_columns(self.table, numeric, labels, dates)
+        findings, key = self.table.sheet.findings, str((numeric, labels, dates))
+        if key not in findings:
+            findings[key] = describe_columns(self.table, numeric, labels, dates)
+        return dict(findings[key])
 
     def is_serial(self, column: int) -> bool:
         """Whether its numbers name the rows, as a patient's do, and count nothing."""
@@ -173,13 +177,14 @@ class Roles:
         column = self.take("report_date", reports)
         return None if column is None else ("report_date", column)
 
-    def candidates(self, role: str, rates: bool = False) -> list[int]:
+    def candidates(self, role: str) -> list[int]:
         _, wanted, unwanted = _MEASURES[role]
-        unwanted |= usual.DERIVED | usual.OTHER_MEASURES | usual.DATE_WORDS - usual.WEEK - usual.DAY
-        found = self.having(wanted | usual.RATE if rates else wanted, unwanted)
+        found = self.having(wanted, unwanted | usual.DERIVED | usual.OTHER_MEASURES | usual.RATE)
+        dated = usual.DATE_WORDS - usual.WEEK - usual.DAY  # but "deaths by date" are counts
+        found = [n for n in found if not self.says(n, dated) or self.says(n, frozenset({"by"}))]
         labels = [n for n in found if words(self.table.header[n]) <= usual.ONE_CASE]
         found = [n for n in found if not (n in labels and self.is_serial(n))]
-        return [n for n in found if self.is_numeric(n) and self.says(n, usual.RATE) == rates]
+        return [n for n in found if self.is_numeric(n)]
 
     def usual_column(self, role: str) -> int | None:
         """Return the free column with the most telling of the role's usual names."""
@@ -191,6 +196,7 @@ class Roles:
 
     def deaths(self) -> Measure | None:
         found, wanted = self.candidates("deaths"), self.table.options.counts
+        found = [n for n in found if words(self.table.header[n]) <= _PLAIN_DEATHS] or found
         kinds: list[Kind | None] = ["new", None, "cumulative"]
         kinds.sort(key=lambda kind: kind != wanted)
         by_kind = ([n for n in found if self.kind(n, "deaths") == kind] for kind in kinds)
@@ -231,7 +237,7 @@ class Roles:
 
     def note_unused(self, has_deaths: bool, has_regions: bool) -> None:
         """Deaths and regions that are lost altogether are cautioned of, and the rest noted."""
-        table, places = self.table, frozenset().union(*usual.PLACES)
+        table, places = self.table, usual.PLACE
         deaths = [n for n in self.having(usual.DEATH, usual.RATE) if table.samples(n)]
         regions = [n for n in self.having(places) if len(set(table.samples(n))) > 1]
         parts = [self.profiles[n].parts for n in self.taken if n in vars(self).get("profiles", {})]

@@ -1,34 +1,22 @@
 """Rows that are not one series: choose among them, and explain dates that repeat."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from epifit.errors import EpifitError, suggest
+from epifit.errors import EpifitError
 from epifit.observations.regions import fold
 from epifit.settings.flags import write_value
 from epifit.sources.reading import column_names as usual
 from epifit.sources.reading.column_names import words
 from epifit.sources.reading.input_table import Table
+from epifit.sources.reading.places import are_codes, is_place
 from epifit.sources.reading.questions import Keys
 from epifit.sources.reading.roles import Roles
 
 _AGREEING = 0.8  # of the dates; agencies suppress and round a few counts
 _SHOWN = 8
-
-
-def keep_wanted(table: Table) -> None:
-    for name, wanted in table.options.where.items():
-        codes, texts = pd.factorize(table.text(*table.require(name)))
-        folded = [fold(text) for text in texts]
-        for value in wanted:
-            if fold(value) not in folded:
-                # A line list's values may be a patient's.
-                hint = "" if table.options.counts == "line-list" else suggest(value, texts)
-                raise EpifitError(f"{table.name}: `where` finds no {value!r} in {name!r}. {hint}")
-        table.drop(~np.isin(folded, [fold(value) for value in wanted])[codes])
-        table.note(f"rows with {name!r} of {' or '.join(map(repr, wanted))}")
 
 
 @dataclass(frozen=True)
@@ -38,6 +26,7 @@ class _Stratum:
     finding: str
     addable: bool
     others: tuple[str, ...] = ()  # what else could be chosen, the largest first
+    place: bool = False
     same: bool = False  # its values hold the same counts
     personal: bool = False  # it tells single rows apart, so its values are not to be shown
 
@@ -76,7 +65,9 @@ def check_repeats(table: Table, roles: Roles, whole: pd.DataFrame, counted: bool
                 f"line {lines[-1]} gives another count for this region and date, and no column "
                 "tells them apart. `duplicates` may be sum, if they are parts, or first or last."
             )
-            rules = ["last", *["sum"] * counted, "first"]
+            latest = whole.groupby("cell").last().groupby("region").value.diff()
+            are_totals = (latest < 0).sum() < 0.05 * (latest > 0).sum()
+            rules = ["last", *["sum"] * (counted and not are_totals), "first"]
             table.ask(str(table.error(lines[0], problem)), *({"duplicates": own} for own in rules))
         return not told
     if any(stratum.personal for stratum in strata):
@@ -106,13 +97,19 @@ def _list_answers(
 
     own = table.settings.get("columns", {}).get("region") or table.options.columns.region or []
     own = [own] if isinstance(own, str) else own
+    places = [s.heading for s in strata if s.place and s.heading not in own]
     apart = [*(s.heading for s in strata if s.heading not in own), *own]
+    if places:  # what else differs is asked about in their light
+        apart = _name_places(table, [*places, *own])
     separate: Keys = {"columns": {"region": apart if len(apart) > 1 else apart[0]}}
     first = {stratum.heading: stratum.choice for stratum in strata}
     varied = [first | {s.heading: other} for s in strata[:2] for other in s.others[:4]]
     kept = [{"where": where} for where in [first, *varied] if keeps_regions(where)]
     if all(stratum.same for stratum in strata):
         return [{"duplicates": "first"}, separate], "Take each once with `duplicates: first`."
+    if places and not table.options.duplicates:
+        added = [{"duplicates": "sum"}] * (counted and all(s.addable for s in strata))
+        return [separate, *added, *kept], "They seem to be places, so keep them apart as regions."
     if not all(stratum.addable for stratum in strata):
         if keeps_regions(first):
             return kept, f"Keep one with `where: {write_value(first)}`."
@@ -128,20 +125,29 @@ def _list_answers(
     if not counted:
         return [separate, *kept], "Keep them apart as regions, or keep one with `where`."
     advice = "Add them with `duplicates: sum` if none overlap, or keep them apart as regions."
-    places = frozenset().union(*usual.PLACES)
-    # Counties add up to their state. Counties of one name in several states do not.
-    are_places = any(
-        words(heading) & places and len(set(values)) <= whole.region.nunique()
-        for heading, values in labels.items()
+    return [*[{"duplicates": "sum"}, separate][:: 1 if own else -1], *kept], advice
+
+
+def _name_places(table: Table, headings: list[str]) -> list[str]:
+    """Return the fewest columns that tell the places apart: the finest names, and their parents."""
+    labels = pd.DataFrame(
+        {own: table.text(*table.require(own)) for own in headings}
+    ).drop_duplicates()
+    finest, *others = sorted(
+        headings, key=lambda own: (are_codes(map(str, labels[own])), -labels[own].nunique())
     )
-    answers = [{"duplicates": "sum"}, separate][:: 1 if own and not are_places else -1]
-    return [*answers, *kept], advice
+    chosen = [finest]
+    for heading in others:
+        if labels.duplicated(chosen).any() or (labels[chosen] == "").all(axis=1).any():
+            chosen.append(heading)
+    return chosen
 
 
 def _ask_about_versions(table: Table, roles: Roles, frame: pd.DataFrame) -> bool:
     """Ask about a second column of dates, if there is one that tells the repeats apart."""
     for column in filter(roles.is_dated, roles.free()):
-        table.load([column])
+        if roles.says(column, usual.START - {"of"} | usual.END):
+            continue
         if not frame.assign(day=table.text(column)[frame.row]).duplicated(["cell", "day"]).any():
             heading, counts = table.header[column], frame.groupby("cell").value
             # Versions of a count are much alike, and its parts are not.
@@ -170,10 +176,10 @@ def _find_strata(table: Table, roles: Roles, frame: pd.DataFrame) -> list[_Strat
         if not roles.is_dated(n)
         and "flag" not in words(table.header[n])
         and not (
-            roles.is_numeric(n) and (words(table.header[n]) & measured or not _is_code(table, n))
+            roles.is_numeric(n)
+            and (words(table.header[n]) & measured or not _is_code(table, n, frame))
         )
     ]
-    table.load(labels)
     # What is measured comes first, since totals show only among like things. Codes come last.
     labels.sort(
         key=lambda n: (
@@ -186,14 +192,18 @@ def _find_strata(table: Table, roles: Roles, frame: pd.DataFrame) -> list[_Strat
         frame = frame[frame.cell.duplicated(keep=False)]
         frame = frame.assign(label=table.text(column)[frame.row])
         if len(frame) and frame.groupby("cell").label.nunique().max() > 1:
-            found.append(_describe(table, column, frame))
+            found.append(replace(_describe(table, column, frame), place=is_place(table, column)))
             frame = frame[frame.label == found[-1].choice]
     return found
 
 
-def _is_code(table: Table, column: int) -> bool:
-    said = words(table.header[column])
-    return bool(said & (usual.NOT_A_NAME | usual.INDICATOR | {"age", "sex", "group"}))
+def _is_code(table: Table, column: int, frame: pd.DataFrame) -> bool:
+    """Its heading says so, or it has the same few numbers on each date, one to a row."""
+    if words(table.header[column]) & (usual.NOT_A_NAME | usual.INDICATOR | {"age", "sex", "group"}):
+        return True
+    rows = frame.assign(label=table.text(column)[frame.row])
+    few = rows.label.nunique() <= min(2 * rows.cell.value_counts().max(), len(rows) / 3)
+    return few and not rows.duplicated(["cell", "label"]).any()
 
 
 def _names_measures(table: Table, column: int) -> bool:

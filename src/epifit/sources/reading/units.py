@@ -9,10 +9,12 @@ from epifit.observations.signals import Unit
 from epifit.sources.reading import column_names as usual
 from epifit.sources.reading.column_names import words
 from epifit.sources.reading.input_table import Table
+from epifit.sources.reading.numbers import read_whole
 from epifit.sources.reading.records import Records
 from epifit.sources.reading.roles import Roles
 
 _USUAL_PER = 1e5
+_BASES = _USUAL_PER, 1e3, 1e4, 1e6, 1e2
 _PEOPLE = {
     "million|1000000": 1e6,
     "100000|100k|10万": 1e5,
@@ -21,7 +23,9 @@ _PEOPLE = {
 }
 
 
-def settle_unit(table: Table, roles: Roles, records: Records, column: int | None) -> None:
+def settle_unit(
+    table: Table, roles: Roles, records: Records, column: int | None, population: int | None = None
+) -> None:
     """Take the unit from the user, the heading or a column that names it. Otherwise ask."""
     options, values = table.options, records.values.get("cases", np.empty(0))
     heading = "" if column is None else table.header[column]
@@ -45,12 +49,32 @@ def settle_unit(table: Table, roles: Roles, records: Records, column: int | None
         table.note("concentrations")
     elif unit == "rate":
         if not (per or options.rate_per):
-            table.cautions.append(
-                "The values are taken to be rates per 100,000 people. `rate_per` changes that."
-            )
+            per = _find_base(table, roles, records.values["cases"], population)
         overlap = max(_count_overlap(heading, records.dates), 1)
         records.rate_per = options.rate_per or (per or _USUAL_PER) * overlap
         table.note(f"rates per {records.rate_per:,.0f} people")
+
+
+def _find_base(table: Table, roles: Roles, rates: Array, population: int | None) -> float:
+    """Return the people per whom a rate is. With a population, a wrong guess gives wrong counts."""
+    if population is None:
+        table.cautions.append(
+            "The values are taken to be rates per 100,000 people. `rate_per` changes that."
+        )
+        return _USUAL_PER
+    shares = rates * table.numbers([population], whole=True)[:, 0]
+    for column in roles.candidates("cases"):
+        counts = np.array([*map(read_whole, table.text(column))])
+        if (telling := (counts > 0) & (shares > 0)).any():
+            base = np.median(shares[telling] / counts[telling])
+            if fitting := [own for own in _BASES if abs(base / own - 1) < 0.05]:
+                table.note(f"the rate's base, by {table.header[column]!r} and the population")
+                return fitting[0]
+    table.ask(
+        f"{table.name}: the values are rates, but per how many people? Set `rate_per`.",
+        *({"rate_per": int(base)} for base in _BASES),
+    )
+    return _USUAL_PER
 
 
 def _read_unit(text: str, fractional: bool) -> tuple[Unit | None, float | None]:
@@ -63,7 +87,9 @@ def _read_unit(text: str, fractional: bool) -> tuple[Unit | None, float | None]:
     for pattern, people in _PEOPLE.items():
         if re.search(pattern, packed):
             return "rate", people
-    is_rate = said & usual.RATE - {"per", "prop", "proportion"} and (fractional or "rate" in said)
+    # In English, plain incidence is often a count.
+    whole = said & usual.INCIDENCE - {"incidence"} or "rate" in said
+    is_rate = said & usual.RATE - {"per", "prop", "proportion"} and (fractional or whole)
     return "rate" if is_rate else None, None
 
 
@@ -71,7 +97,6 @@ def _read_label(table: Table, roles: Roles, fractional: bool) -> tuple[Unit | No
     """A column such as `target` or `indicator` may name the unit in every row."""
     columns = table.require(*table.options.where)
     columns += [n for n in range(len(table.header)) if roles.says(n, usual.INDICATOR)]
-    table.load(columns)
     for column in columns:
         found = {_read_unit(text, fractional) for text in set(table.text(column))}
         if len(found) == 1 and (own := found.pop())[0]:
@@ -99,9 +124,15 @@ def _ask_for_unit(table: Table, heading: str, values: Array) -> Unit:
 
 def _count_overlap(heading: str, dates: Array) -> float:
     """Return the number of rows in which a sum over the heading's last so many days has a case."""
-    window = re.search(r"(?i)(?<!\d)(7|14|28)[\W_]*(day|tage|jours|d[ií]as|giorni)", heading)
+    window = usual.WINDOW.search(heading)
     days = np.unique(dates)
-    return int(window[1]) / np.diff(days).astype(int).min() if window and len(days) > 1 else 1
+    if words(heading) & usual.DEATH and "28" in words(heading):  # those within 28 days of a test
+        return 1
+    return (
+        int(window[1] or window[2]) / np.diff(days).astype(int).min()
+        if window and len(days) > 1
+        else 1
+    )
 
 
 def settle_window(table: Table, column: int, dates: Array) -> float | None:

@@ -36,9 +36,12 @@ def weigh_columns(roles: Roles) -> list[Weighed]:
     weighed, header = [], roles.table.header
     for column in set(roles.free()) & set(profiles):
         own = profiles[column]
-        points = _USUAL_NAME if column == favourite else _weigh_name(roles, column)
+        is_rate = own.fractional and roles.says(column, usual.RATE)
+        points = _USUAL_NAME if column == favourite and not is_rate else _weigh_name(roles, column)
         points += _weigh_values(own, liveliest) + (column in totals)
         if not roles.says(column, usual.CASE):
+            # The sum of suspected and confirmed cases is one of cases, whatever it is called.
+            points += 3 * any(roles.says(part, usual.CASE) for part in own.parts)
             points -= 1.5 * any(_qualifies(header[column], header[n]) for n in profiles)
             points += any(_qualifies(header[n], header[column]) for n in profiles)
         weighed.append(Weighed(column, points - 8 * roles.is_serial(column), own))
@@ -73,10 +76,16 @@ def _weigh_name(roles: Roles, column: int) -> float:
     if column_key(heading) in usual.VAGUE:
         return usual.VAGUE[column_key(heading)]
     timing = (usual.YEAR | usual.MONTH | usual.DATE_WORDS) - usual.CASE
+    subject = {word for word in words(roles.table.name) if len(word) > 3 and word.isalpha()}
+    subject -= usual.CASE | usual.DEATH | usual.NEW | usual.TOTAL | timing
     signs = [
         (said & usual.CASE, 5.0),
         (said & usual.CASE and not said & usual.RATE, _KINDS[kind]),
         (said & (usual.TOTAL | usual.FILLERS | usual.NEW | {"current", "value"}), 0.5),
+        (said & usual.NEW and not said & usual.CASE, 2.0),
+        (said & usual.SUSPECTED and not said & usual.CASE, 4.0),  # of cholera, often all there is
+        (said & subject, 2.0),
+        (usual.WINDOW.search(heading), -2.0),
         (said & usual.CONCENTRATION, 3.0 - 0.3 * (len(said) > 1)),
         (said & usual.RATE, -2.0 if said & usual.CASE else 0.5),
         (said & (usual.DERIVED | usual.IMPORTED | usual.LOCAL), -5.0),
@@ -96,8 +105,8 @@ def _weigh_values(own: Profile, liveliest: float) -> float:
         (own.negative, -6.0),
         (own.constant or own.counting, -4.0),
         (own.spread < min(_FLAT, liveliest / 3), -2.0),
-        (own.parts and not own.is_part, 2.0),
-        (own.is_part, -2.0),
+        (own.parts, 2.0),
+        (own.is_part, -1.5 if own.parts else -2.0),
         (own.running_total_of is not None, -1.0),
         (own.derived, -3.0),
     ]

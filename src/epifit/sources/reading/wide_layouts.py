@@ -13,14 +13,14 @@ from epifit.sources.reading.date_columns import join_year, list_numbered, read_d
 from epifit.sources.reading.dates import read_year
 from epifit.sources.reading.input_table import Table, column_key
 from epifit.sources.reading.places import find_country, name_regions
-from epifit.sources.reading.records import Records, load_rows
+from epifit.sources.reading.records import Records, choose_rows
 from epifit.sources.reading.roles import Roles
 from epifit.sources.reading.units import settle_unit
 
 _MEASURE_WORDS = usual.CASE | usual.DEATH | usual.NEW | usual.TOTAL - {"total"} | usual.FILLERS
 _FOREIGN = (
     usual.OTHER_MEASURES | usual.DERIVED | usual.RATE | usual.IMPORTED | usual.LOCAL | usual.SITES
-)
+) - {"est"}  # an estimate, but among places the east
 _FEWEST_PARTS = 5  # fewer under a column of cases are more often its kinds than its regions
 
 Across = dict[int, tuple[str, str]]  # each column's region and role
@@ -104,7 +104,7 @@ def are_alike(roles: Roles, across: Across, role: str) -> bool:
 def read_regions_across(table: Table, roles: Roles, date: list[int], across: Across) -> Records:
     table.note("a column a region")
     roles.taken |= set(across)
-    load_rows(table, list(across), date[::-1])
+    choose_rows(table, date[::-1])
     dates, cells = read_dates(table, date), table.numbers(list(across))
     blanks = table.blanks(list(across)) if np.isnan(cells).any() else np.zeros(cells.shape)
     rows = {name: n for n, name in enumerate(dict.fromkeys(name for name, _ in across.values()))}
@@ -138,9 +138,10 @@ def read_dates_across(table: Table, roles: Roles) -> Records:
     region, population = roles.regions(), roles.population()
     skipped = {*days, population, within}
     labels = [n for n in range(len(table.header)) if n not in skipped]
+    labels = [n for n in labels if n in region or not (table.samples(n) and roles.is_dated(n))]
     labels = [n for n in labels if not words(table.header[n]) & usual.TOTAL or n in region]
     total = [] if within is None else [within]
-    load_rows(table, list(range(len(table.header))), total or labels[:1] * (len(labels) == 1))
+    choose_rows(table, total or labels[:1] * (len(labels) == 1))
     complete = [n for n in labels if table.text(n).all()]
     country = find_country(roles)
     nested = country is not None and region and not table.options.duplicates
@@ -152,7 +153,7 @@ def read_dates_across(table: Table, roles: Roles) -> Records:
     rows = np.repeat(np.arange(len(table.lines)), len(days))
     if within is None:
         table.note("a column a date")
-        dates = read_calendar(table, headings, [table.header_line] * len(days), "")
+        dates = read_calendar(table, headings, np.full(len(days), table.header_line), "")
         dates = np.tile(dates, len(table.lines))
         if table.padding is not None:
             table.padding = np.tile(table.padding, len(table.lines))
@@ -162,9 +163,7 @@ def read_dates_across(table: Table, roles: Roles) -> Records:
             np.repeat(headings, len(table.lines)), np.tile(table.text(within), len(days))
         )
         cells = by_year.reshape(len(days), -1).T.ravel()
-        dates = read_calendar(
-            table, cells, np.array(table.lines)[rows].tolist(), table.header[within]
-        )
+        dates = read_calendar(table, cells, table.lines[rows], table.header[within])
     said = words(table.name)
     role = "deaths" if said & usual.DEATH and not said & usual.CASE else "cases"
     values = {role: table.numbers(days).ravel()}

@@ -13,14 +13,15 @@ from pathlib import Path
 import pandas as pd
 
 from epifit.errors import EpifitError
-from epifit.sources.reading.formats.archive import unpack
+from epifit.sources.reading.formats.archive import ZIP, is_archive, unpack
 from epifit.sources.reading.formats.parquet import decode_parquet
 from epifit.sources.reading.formats.records import IS_JSON, decode_frame, decode_json
 from epifit.sources.reading.formats.rows import (
-    MAX_BYTES,
     Decoded,
     Rows,
+    Tables,
     check_size,
+    read_whole,
     unsupported,
 )
 from epifit.sources.reading.formats.workbook import decode_workbook
@@ -38,7 +39,6 @@ _FORMATS = {
     rb"\x89PNG|\xff\xd8\xff": "a picture",
 }
 Source = Path | pd.DataFrame
-_ZIP = b"PK\x03\x04"
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -49,22 +49,36 @@ _MARKS = {
 }
 
 
-def decode(source: Source, name: str, encoding: str | None, sheet: str | None) -> Decoded:
+def decode(source: Source, name: str, encoding: str | None) -> Tables:
+    """Open a file once. The result gives its table, or the one of a sheet's or a member's name."""
     if isinstance(source, pd.DataFrame):
-        return decode_frame(source, name)
+        return lambda _: decode_frame(source, name)
     content = _read_bytes(source, name)
-    if content.startswith(_ZIP) and (unpacked := unpack(content, name, sheet)):
-        content, member = unpacked
-        if content.startswith(_ZIP) and not member.lower().endswith(".xlsx"):
+    if not is_archive(content, name):
+        return _decode_content(content, name, encoding)
+
+    def decode_member(sheet: str | None) -> Decoded:
+        unpacked, member = unpack(content, name, sheet)
+        if unpacked.startswith(ZIP) and not member.lower().endswith(".xlsx"):
             raise unsupported(name, "an archive inside an archive")
-        own = _decode_content(content, name, encoding, None if sheet == member else sheet)
+        own = _decode_content(unpacked, name, encoding)(None if sheet == member else sheet)
         return replace(own, description=f"{member!r} of a zip archive; {own.description}")
-    return _decode_content(content, name, encoding, sheet)
+
+    return decode_member
 
 
-def _decode_content(content: bytes, name: str, encoding: str | None, sheet: str | None) -> Decoded:
-    if decoded := _decode_binary(content, name, sheet):
-        return decoded
+def _decode_content(content: bytes, name: str, encoding: str | None) -> Tables:
+    if content.startswith(ZIP):
+        return decode_workbook(content, name)
+    for mark, kind in _FORMATS.items():
+        if re.match(mark, content[:200]):
+            raise unsupported(name, kind)
+    is_parquet = content.startswith(b"PAR1")
+    decoded = decode_parquet(content, name) if is_parquet else _decode_text(content, name, encoding)
+    return lambda _: decoded
+
+
+def _decode_text(content: bytes, name: str, encoding: str | None) -> Decoded:
     encoding = encoding or _detect_encoding(content, name)
     try:
         head = content.decode(encoding)[:200_000].lstrip("\ufeff")
@@ -98,15 +112,12 @@ def _read_bytes(path: Path, name: str) -> bytes:
         with path.open("rb") as file:
             packed = file.read(2) == b"\x1f\x8b"
             file.seek(0)
-            too_large = path.stat().st_size > MAX_BYTES
-            stream = gzip.GzipFile(fileobj=file) if packed else file
-            content = b"" if too_large else stream.read(MAX_BYTES + 1)
+            check_size(path.stat().st_size, name)
+            return read_whole(gzip.GzipFile(fileobj=file) if packed else file, name)
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise EpifitError(f"{name} is a damaged gzip file. Compress or fetch it again.") from None
     except OSError as error:
         raise EpifitError(f"Cannot open {path}: {error.strerror}. Check the path.") from None
-    check_size(MAX_BYTES + 1 if too_large else len(content), name)
-    return content
 
 
 def _detect_encoding(content: bytes, name: str) -> str:
@@ -157,15 +168,3 @@ def _detect_separator(head: str) -> str:
         return max(widths.values(), default=0), bool(widths) and separator != ","
 
     return max(_SEPARATORS, key=agreement)
-
-
-def _decode_binary(content: bytes, name: str, sheet: str | None) -> Decoded | None:
-    """Return None for what may be text."""
-    if content.startswith(_ZIP):
-        return decode_workbook(content, name, sheet)
-    if content.startswith(b"PAR1"):
-        return decode_parquet(content, name)
-    for mark, kind in _FORMATS.items():
-        if re.match(mark, content[:200]):
-            raise unsupported(name, kind)
-    return None

@@ -36,7 +36,7 @@ def decode_json(text: str, name: str) -> Decoded:
     header = leaves if len(set(leaves)) == len(keys) else [" ".join(key) for key in keys]
 
     def rows() -> Rows:
-        yield 1, header
+        yield 1, list(map(write_cell, header))
         for line, record in enumerate(flat, 2):
             yield line, [write_cell(record.get(key)) for key in keys]
 

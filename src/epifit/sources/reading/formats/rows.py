@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from io import BufferedIOBase, BytesIO
+from typing import IO
 
 from epifit.errors import EpifitError
 from epifit.sources.reading.questions import Question, Unsure
 
-MAX_BYTES = 500_000_000
+MAX_BYTES, _LONGEST_LINE = 500_000_000, 10_000_000
 UNCOMPUTED = "=formula"  # stands for a cell whose value the workbook does not hold
 Rows = Iterator[tuple[int, list[str]]]
 
@@ -21,6 +23,9 @@ class Decoded:
     separator: str | None = None
     serial_shift: int = 0  # days to add to a spreadsheet's serial date
     unread: tuple[str, ...] = ()  # the other tables of a workbook or an archive
+
+
+Tables = Callable[[str | None], Decoded]  # by the name of a sheet
 
 
 def unsupported(name: str, kind: str) -> EpifitError:
@@ -47,6 +52,22 @@ def check_size(size: int, name: str) -> None:
         )
 
 
+def read_whole(stream: BufferedIOBase | IO[bytes], name: str) -> bytes:
+    """Stop at once where a packed file turns out to be too large, or to have no rows."""
+    content = BytesIO()
+    while part := stream.read(_LONGEST_LINE):
+        if not content.tell():
+            rowless = part.lstrip(b"\xef\xbb\xbf \r\n").startswith((b"[", b"{", b"PK", b"PAR1"))
+        if len(part) == _LONGEST_LINE and not (rowless or b"\n" in part or b"\r" in part):
+            raise EpifitError(
+                f"{name} has a line of over {_LONGEST_LINE // 10**6} MB, so it is no table. "
+                "Check that it is the right file."
+            )
+        content.write(part)
+        check_size(content.tell(), name)
+    return content.getvalue()
+
+
 def write_cell(cell: object) -> str:
     if isinstance(cell, date):
         return cell.isoformat()[:10]
@@ -55,4 +76,5 @@ def write_cell(cell: object) -> str:
         if not math.isfinite(cell):
             return "" if math.isnan(cell) else str(cell)
         return f"{cell:.0f}" if float(cell).is_integer() else f"{float(cell):.15e}"
-    return "" if cell is None else str(cell)
+    # JSON can hold half a character, which no file can be written with.
+    return "" if cell is None else str(cell).encode("utf-8", "replace").decode()

@@ -12,6 +12,7 @@ from epifit.sources.reading.formats.rows import (
     UNCOMPUTED,
     Decoded,
     Rows,
+    Tables,
     check_size,
     choose_table,
     write_cell,
@@ -36,7 +37,7 @@ def _measure(sheet: bytes) -> tuple[dict[str, int], int]:
     return ({"max_row": last, "max_col": widest} if widest else {}), filled
 
 
-def decode_workbook(content: bytes, name: str, sheet: str | None) -> Decoded:
+def decode_workbook(content: bytes, name: str) -> Tables:
     import openpyxl
 
     try:
@@ -86,13 +87,16 @@ def decode_workbook(content: bytes, name: str, sheet: str | None) -> Decoded:
     def holds_table(title: str) -> bool:
         return sum(sum(map(bool, row)) > 1 for _, row in islice(rows_of(title), 50)) > 1
 
-    chosen = sheet or choose_table(name, list(filter(holds_table, pages)), "sheet")
-    if chosen not in pages:
-        raise EpifitError(f"{name} has no sheet {chosen!r}. {suggest(chosen, pages)}")
-    kept = list(rows_of(chosen))  # they are gone through several times, and parsing is slow
-    return Decoded(
-        lambda: ((line, list(row)) for line, row in kept),
-        f"sheet {chosen!r} of an xlsx workbook",
-        serial_shift=1462 * (book.epoch.year == 1904),
-        unread=tuple(title for title in pages if sheet and title != chosen),
-    )
+    def decode_sheet(sheet: str | None) -> Decoded:
+        chosen = sheet or choose_table(name, list(filter(holds_table, pages)), "sheet")
+        if chosen not in pages:
+            raise EpifitError(f"{name} has no sheet {chosen!r}. {suggest(chosen, pages)}")
+        kept = list(rows_of(chosen))  # they are gone through several times, and parsing is slow
+        return Decoded(
+            lambda: ((line, list(row)) for line, row in kept),
+            f"sheet {chosen!r} of an xlsx workbook",
+            serial_shift=1462 * (book.epoch.year == 1904),
+            unread=tuple(title for title in pages if sheet and title != chosen),
+        )
+
+    return decode_sheet
