@@ -8,10 +8,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from epifit.arrays import LEVELS, Array
-from epifit.forecasting.ensemble import EARLIER_ORIGINS, forecast_members, spread_out
+from epifit.forecasting.ensemble import forecast_members, spread_out
 from epifit.forecasting.members import Tuning
 from epifit.forecasting.origins import find_truth
-from epifit.forecasting.regional import take_snapshots
+from epifit.forecasting.regional import take_origin
+from epifit.forecasting.snapshot import EARLIER_ORIGINS, SNAPSHOT
 from epifit.observations.panel import Panel
 from epifit.settings.analysis import Analysis
 from epifit.task import Task
@@ -37,9 +38,9 @@ class Replay:
 
 
 def _replay_region(counts: Panel, source: str, origins: Array) -> tuple[Array, Array]:
-    snapshots = [
-        s for s, *_ in take_snapshots(Task(counts, Analysis(source=source)), 0, origins, True)
-    ]
+    task, earlier = Task(counts, Analysis(source=source)), 7 * np.arange(EARLIER_ORIGINS, 0, -1)
+    found = (take_origin(task, 0, day, True) for day in (*(origins[0] - earlier), *origins))
+    snapshots = [own.snapshot if own else np.full((), np.nan, SNAPSHOT) for own in found]
     return np.array(snapshots), find_truth(counts, 0, origins, 4)
 
 

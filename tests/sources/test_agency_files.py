@@ -133,7 +133,12 @@ AGENCY = [
         "Antwerpen",
         {"cases": 22_006},
     ),
-    ("who-flunet.csv", {"columns": {"cases": "ALL_INF"}}, "Norway", {"cases": 116_516, "last": "2018-02-11"}),
+    (
+        "who-flunet.csv",
+        {"columns": {"cases": "ALL_INF"}},
+        "Norway",
+        {"cases": 116_516, "last": "2018-02-11"},
+    ),
     (
         "who-measles-monthly.csv",
         {"columns": {"cases": "measles_total", "region": "country"}},

@@ -10,9 +10,6 @@ from epifit.arrays import LEVELS, Array
 from epifit.forecasting.members import Tuning, forecast_cases, forecast_deaths
 from epifit.forecasting.snapshot import MODELLED_WEEKS, WEEKS
 
-# A forecast looks at this many earlier origins, and at no others.
-EARLIER_ORIGINS = WEEKS - 1 + MODELLED_WEEKS
-
 _POWER = 0.4  # of the Box-Cox scale on which errors are measured
 _POOLED_ERRORS = 2.0  # the number of errors at which they have half weight
 _TAILS = 4  # degrees of freedom

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from epifit.arrays import Array, random_stream
 from epifit.assumptions import assume
 from epifit.forecasting import paths
-from epifit.forecasting.ensemble import EARLIER_ORIGINS, blend, forecast_members, spread_out
+from epifit.forecasting.ensemble import blend, forecast_members, spread_out
 from epifit.forecasting.future import Future
 from epifit.forecasting.futures.features import YEARS, Situation, tabulate
 from epifit.forecasting.futures.network import SHORTEST_WAVE, sample_futures
@@ -42,7 +42,7 @@ _DEATHS_FOLLOW = 0.7  # the correlation of a path's deaths with its earlier case
 class Known(NamedTuple):
     """What `forecast_region` gave, by origin and region."""
 
-    snapshots: Array
+    snapshots: Array  # each after those of its earlier weeks
     histories: Array
     totals: Array
     visits: Array
@@ -52,13 +52,13 @@ class Ensemble:
     def __init__(self, task: Task, origins: Array, known: Known) -> None:
         self._task, self._counts, self._origins, self._known = task, task.counts, origins, known
         self._hub = hub = assume(task.analysis).hub
-        self.snapshots = known.snapshots[EARLIER_ORIGINS:]
+        self.snapshots = known.snapshots[..., -1]
         self.last_weeks = self.snapshots["weeks"][..., -1].copy()
         if hub:
             temper_outliers(self.snapshots, known.histories)
         weeks, tuning = max(task.analysis.forecast_weeks, HORIZONS), Tuning(*load_model()["tuning"])
-        members = forecast_members(known.snapshots, weeks, tuning)
-        self._medians, self._spreads = (part[EARLIER_ORIGINS:] for part in members)
+        members = (forecast_members(own.T, weeks, tuning) for own in known.snapshots)
+        self._medians, self._spreads = np.stack([np.array(own)[:, -1] for own in members], axis=1)
         self._learned = Learned.of(known.histories, origins, hub)
         self._shifts = find_shifts(known.histories, known.visits, origins, hub)
         regions = np.sum(~np.isnan(self.snapshots["silence"][..., CASES]), axis=1)

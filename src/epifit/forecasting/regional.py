@@ -1,6 +1,6 @@
 """The forecasting that each region does alone. A live forecast is a backtest of one origin."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
@@ -15,13 +15,14 @@ from epifit.fitting.parameters import require_periods
 from epifit.fitting.renewal_fit import RenewalFit
 from epifit.fitting.renewal_waves import split
 from epifit.fitting.wave_fit import WaveFit
-from epifit.forecasting.ensemble import EARLIER_ORIGINS
 from epifit.forecasting.learned.features import HISTORY_WEEKS
 from epifit.forecasting.origins import weekly_totals
 from epifit.forecasting.quantiles import forecast_baseline, forecast_fit
 from epifit.forecasting.snapshot import (
     CASES,
+    EARLIER_ORIGINS,
     SNAPSHOT,
+    look_back,
     take_history,
     take_snapshot,
     take_totals,
@@ -45,29 +46,25 @@ class Origin(NamedTuple):
 
     snapshot: Array
     known: Panel
-    prepared: Prepared | None = None
-    waves: RenewalFit | None = None
+    prepared: Prepared
+    waves: RenewalFit | None
 
 
-def take_snapshots(task: Task, row: int, origins: Array, backtest: bool) -> Iterator[Origin]:
-    """Yield each origin, from EARLIER_ORIGINS weeks before the first."""
+def take_origin(task: Task, row: int, origin: np.datetime64, backtest: bool) -> Origin | None:
+    """Return None before the first case, which the series' own note tells of."""
     whole = task.analysis.model_copy(update={"start": None, "last_weeks": None})
-    serial = assume(whole).serial
-    for number in range(-EARLIER_ORIGINS, len(origins)):
-        origin = task.counts.step.block.shift(origins[0], number)
-        known = (task.known_at(origin) if backtest or number else task.known).take([row])
-        try:
-            prepared = prepare(known, 0, whole)
-        except EpifitError:  # as before the first case, which the series' own note says
-            yield Origin(np.full((), np.nan, SNAPSHOT), known)
-            continue
-        rng = random_stream(task.seed, known.regions[0].name, origin)
-        waves = _fit_recent(prepared.likeliest, whole, rng)
-        snapshot = take_snapshot(prepared, waves, serial)
-        if number >= 0 and known.kind != "active":
-            verdict = assess_trend(prepared, assume(whole).generation_days).verdict
-            snapshot["trend"] = {"growing": 1, "shrinking": -1}.get(verdict, 0)
-        yield Origin(snapshot, known, prepared, waves)
+    known = (task.known_at(origin) if backtest else task.known).take([row])
+    try:
+        prepared = prepare(known, 0, whole)
+    except EpifitError:
+        return None
+    rng = random_stream(task.seed, known.regions[0].name, origin)
+    waves = _fit_recent(prepared.likeliest, whole, rng)
+    snapshot = take_snapshot(prepared, waves, assume(whole).serial)
+    if known.kind != "active":
+        verdict = assess_trend(prepared, assume(whole).generation_days).verdict
+        snapshot["trend"] = {"growing": 1, "shrinking": -1}.get(verdict, 0)
+    return Origin(snapshot, known, prepared, waves)
 
 
 def forecast_region(task: Task, row: int, origins: Array, backtest: bool) -> dict[str, Array]:
@@ -78,7 +75,7 @@ def forecast_region(task: Task, row: int, origins: Array, backtest: bool) -> dic
     """
     shape = len(task.models) + 1, len(origins), len(TARGETS), task.analysis.forecast_weeks
     found = {
-        "snapshots": np.full(EARLIER_ORIGINS + len(origins), np.nan, SNAPSHOT),
+        "snapshots": np.full((len(origins), EARLIER_ORIGINS + 1), np.nan, SNAPSHOT),
         "histories": np.full((len(origins), HISTORY_WEEKS), np.nan, np.float32),
         "totals": np.full((len(origins), 2, HISTORY_WEEKS), np.nan, np.float32),
         "visits": np.full((len(origins), HISTORY_WEEKS), np.nan, np.float32),
@@ -86,17 +83,16 @@ def forecast_region(task: Task, row: int, origins: Array, backtest: bool) -> dic
     }
     problem = ""
     try:
-        for number, own in enumerate(
-            take_snapshots(task, row, origins, backtest), -EARLIER_ORIGINS
-        ):
-            found["snapshots"][EARLIER_ORIGINS + number] = own.snapshot
-            silent, origin = np.isnan(own.snapshot["silence"]), origins[max(number, 0)]
-            published = not backtest or task.was_published(origin)
-            if number >= 0 and own.prepared and not silent[CASES] and published:
+        for number, origin in enumerate(origins):
+            if not (own := take_origin(task, row, origin, backtest)):
+                continue
+            found["snapshots"][number] = look_back(own.prepared, own.snapshot)
+            silent = np.isnan(own.snapshot["silence"])
+            if not silent[CASES] and (not backtest or task.was_published(origin)):
                 found["histories"][number] = take_history(own.prepared.likeliest)
                 found["totals"][number] = take_totals(own.prepared)
                 found["visits"][number] = take_visits(own.known)
-                _forecast_models(task, own, own.prepared, origin, found["quantiles"][:, number])
+                _forecast_models(task, own, origin, found["quantiles"][:, number])
                 found["quantiles"][:, number, silent] = np.nan
     except Exception as error:  # one region must not stop the others
         problem = explain(error)
@@ -105,11 +101,9 @@ def forecast_region(task: Task, row: int, origins: Array, backtest: bool) -> dic
     return found | {"problems": np.array(problem)}
 
 
-def _forecast_models(
-    task: Task, own: Origin, prepared: Prepared, origin: np.datetime64, quantiles: Array
-) -> None:
+def _forecast_models(task: Task, own: Origin, origin: np.datetime64, quantiles: Array) -> None:
     name, weeks = own.known.regions[0].name, task.analysis.forecast_weeks
-    for place, (target, evidence) in enumerate(prepared.evidence.items()):
+    for place, (target, evidence) in enumerate(own.prepared.evidence.items()):
         step, is_level = own.known.step, own.known.is_level(0, target)
         totals = weekly_totals(evidence.so_far, step, is_level) * (step.a_week if is_level else 1)
         rng = random_stream(task.seed, name, origin, target)

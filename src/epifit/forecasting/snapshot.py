@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 CASES, DEATHS = range(len(TARGETS))  # along the axis of targets
 WEEKS = 12
 MODELLED_WEEKS = 4
+EARLIER_ORIGINS = WEEKS - 1 + MODELLED_WEEKS  # whose errors give the growth member its spread
 _SHARE_WEEKS = 26
 _STEADYING, _FEWEST_PEERS = 5, 10  # a count that is added before a ratio; regions
 _HEARD = 0.08  # the least chance of a reading: it brings its median inside the 95% interval
@@ -61,8 +62,7 @@ def take_snapshot(
         # Deaths follow cases by weeks, which months cannot show.
         if not len(values) or (number == DEATHS and series.step.is_coarse):
             continue
-        padded = np.concatenate([np.full(WEEKS * size, values[:size].mean()), values])
-        snapshot["weeks"][number] = padded[-WEEKS * size :].reshape(WEEKS, size).sum(axis=1)
+        snapshot["weeks"][number], latest_growth = _sum_last_weeks(values, size)
         snapshot["silence"][number] = silent // size
         reported = weekly_totals(evidence.expected, series.step)
         snapshot["reported"][number] = reported[-1] if len(reported) else np.nan
@@ -78,9 +78,7 @@ def take_snapshot(
             recent = np.nan_to_num(evidence.expected[-size:]).clip(0) + 1
             snapshot["late_sd"][number] = recent @ evidence.log_sd[-size:] / recent.sum()
         if target == "cases":
-            span = min(size, 3)  # the last days, against the same weekdays a week before
-            before = padded[-size - span : -size].sum()
-            snapshot["latest_growth"] = np.log1p(padded[-span:].sum()) - np.log1p(before)
+            snapshot["latest_growth"] = latest_growth
     snapshot["model_growth"] = 7 * waves.latest_growth if waves else snapshot["latest_growth"]
     if waves and (deaths := waves.expect_deaths(7 * MODELLED_WEEKS)) is not None:
         snapshot["model_deaths"] = deaths.reshape(-1, 7).sum(axis=1)
@@ -95,6 +93,40 @@ def take_snapshot(
         snapshot["chance_over"] = find_chance_over(series, serial)
         snapshot["return_rate"] = find_return_rate(series, serial.mean)
     return snapshot
+
+
+def look_back(prepared: Prepared, now: Array) -> Array:
+    """Return the snapshots of the last EARLIER_ORIGINS weeks, and then `now`.
+
+    They only show how far the growth member has lately been off. So they are cut from today's
+    counts, and plain weekly growth stands in for a fit at each.
+    """
+    series, earlier = prepared.likeliest, np.full(EARLIER_ORIGINS, np.nan, SNAPSHOT)
+    size, back = series.step.a_week, np.arange(EARLIER_ORIGINS, 0, -1)
+    earlier["population"], earlier["unit"] = now["population"], now["unit"]
+    for number, (target, evidence) in enumerate(prepared.evidence.items()):
+        if np.isnan(now["silence"][number]):
+            continue
+        values, silent = until_last_report(series[target], series.step)
+        reported = weekly_totals(evidence.expected, series.step)[::-1][1 : EARLIER_ORIGINS + 1]
+        earlier["reported"][::-1][: len(reported), number] = reported
+        ends = len(values) + silent - size * back
+        for snapshot, end in zip(earlier, ends, strict=True):
+            if (own := values[: max(end, 0)]).any() or (number == DEATHS and len(own)):
+                snapshot["weeks"][number], latest = _sum_last_weeks(own, size)
+                snapshot["silence"][number] = (end - len(own)) // size
+                if number == CASES:
+                    snapshot["latest_growth"] = latest
+    earlier["model_growth"] = np.diff(np.log1p(earlier["weeks"][:, CASES, -2:]))[:, 0]
+    return np.append(earlier, now)
+
+
+def _sum_last_weeks(values: Array, size: int) -> tuple[Array, float]:
+    """Also return the growth of the last days, against the same weekdays a week before."""
+    padded = np.concatenate([np.full(WEEKS * size, values[:size].mean()), values[-WEEKS * size :]])
+    span = min(size, 3)
+    growth = np.log1p(padded[-span:].sum()) - np.log1p(padded[-size - span : -size].sum())
+    return padded[-WEEKS * size :].reshape(WEEKS, size).sum(axis=1), growth
 
 
 def take_history(series: Series) -> Array:
