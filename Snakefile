@@ -1,13 +1,19 @@
-# snakemake --cores all                          runs config.yaml
-# snakemake --cores all --config study=my.yaml   runs another study in its place
+# snakemake                          runs config.yaml on all cores
+# snakemake --config study=my.yaml   runs another study in its place
+#
+# A rule's `run:` names the function that does its work. `call` runs it in a worker that has the
+# libraries loaded, and passes the rule's params to it by name. Your own rules need none of that.
 
 import re
 
 from snakemake.utils import min_version
 
+from epifit.files import digest
 from epifit.pipeline import stages
-from epifit.pipeline.job import Job
-from epifit.pipeline.snakefile import check_ages, open_study, run_job
+from epifit.pipeline.snakefile import all_regions, call, check_ages, each_region, open_study
+from epifit.pipeline.stages import BACKTEST, FIT, FORECAST, ISSUE, NOWCAST, PLOT, READ, REPORT
+from epifit.pipeline.stages import SERIES, SUBMISSION
+from epifit.stamps import stamp_code
 
 min_version("9.27")
 

@@ -7,14 +7,14 @@ import numpy as np
 from epifit import api
 from epifit.fitting.fit import Outbreak, fit
 from epifit.pipeline import stages
-from epifit.pipeline.steps import run_in_memory
+from epifit.pipeline.steps import run_stage
 from epifit.series.prepare import prepare
 from epifit.tables import to_frame
 
 
 def fit_tables(frame, **keys):
     blocks = defaultdict(list)
-    for name, rows in run_in_memory(stages.FIT, api._open(frame, {"forecast_weeks": 0} | keys, 1)):
+    for name, rows in run_stage(stages.FIT, api._open(frame, {"forecast_weeks": 0} | keys, 1)):
         blocks[name].append(rows)
 
     class Tables(dict):

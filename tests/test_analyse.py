@@ -21,8 +21,8 @@ def winters():
 
 
 def test_each_stage_runs_once_and_only_when_needed(monkeypatch):
-    ran, run = [], results.run_in_memory
-    monkeypatch.setattr(results, "run_in_memory", lambda s, t: ran.append(s.name) or run(s, t))
+    ran, run = [], results.run_stage
+    monkeypatch.setattr(results, "run_stage", lambda s, t: ran.append(s.name) or run(s, t))
     frame = as_frame(*noisy_wave()[1:])
     result = epifit.analyse(frame, models="seir")
     assert not ran

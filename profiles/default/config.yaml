@@ -1,3 +1,4 @@
+cores: all
 # One failed analysis does not stop the others, and a killed run redoes only what it left unfinished.
 keep-going: true
 rerun-incomplete: true

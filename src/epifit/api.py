@@ -21,7 +21,7 @@ from epifit.observations.panel import Panel
 from epifit.pipeline import stages
 from epifit.pipeline.inputs import describe_inputs
 from epifit.pipeline.loading import check_models, check_source, check_source_name
-from epifit.pipeline.steps import run_in_memory
+from epifit.pipeline.steps import run_stage
 from epifit.result import Result
 from epifit.scenarios import simulate as running
 from epifit.scenarios.variants import choose_model
@@ -206,7 +206,7 @@ def _run(
     left_out = {"skipped", "no_forecast", f"no_{table.removesuffix('_forecast')}"}
     if table in _NEED_PERIODS and assume(task.analysis).guessed:
         warnings.warn(_GUESSED, stacklevel=3)
-    for name, rows in run_in_memory(stage, task):
+    for name, rows in run_stage(stage, task):
         if name == table:
             kept.append(rows)
         elif name == "data_notes" and str(rows["kind"]) == "no_nowcast":

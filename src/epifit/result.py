@@ -13,11 +13,11 @@ from epifit.assumptions import assume
 from epifit.errors import EpifitError, suggest
 from epifit.observations.regions import find_one_region
 from epifit.pipeline import stages
-from epifit.pipeline.steps import run_in_memory
-from epifit.report.chart_data import add_charts
+from epifit.pipeline.steps import run_stage
+from epifit.report.chart_data import gather_charts
 from epifit.report.credit import find_credit
 from epifit.report.results import Results
-from epifit.tables import COLUMNS, Output, to_frame
+from epifit.tables import COLUMNS, Output, to_frame, to_json
 from epifit.task import Task
 
 if TYPE_CHECKING:
@@ -44,8 +44,8 @@ class Result:
 
     def _run(self, stage: stages.TableStage) -> list[Output]:
         if stage.name not in self._outputs:
-            rows = run_in_memory(stage, self._task) if stage.wanted(self._task.analysis) else ()
-            self._outputs[stage.name] = list(add_charts(rows, len(self._task.counts.regions)))
+            rows = run_stage(stage, self._task) if stage.wanted(self._task.analysis) else ()
+            self._outputs[stage.name] = list(rows)
         return self._outputs[stage.name]
 
     def _gather(self, table: str) -> pd.DataFrame:
@@ -58,10 +58,9 @@ class Result:
     @cached_property
     def _charts(self) -> "Charts":
         charts: dict[str, dict[str, str]] = {own.name: {} for own in self._task.counts.regions}
-        for stage in stages.CHART_STAGES:
-            for table, rows in self._run(stages.STAGES[stage]):  # type: ignore[arg-type]
-                if table == "charts":
-                    charts[rows["region"]][rows["chart"]] = rows["data"]
+        outputs = (own for stage in stages.LIVE_STAGES for own in self._run(stage))
+        for _, rows in gather_charts(outputs, self._results):
+            charts[rows["region"]][rows["chart"]] = to_json(rows["data"])
         return charts
 
     def table(self, name: str) -> pd.DataFrame:

@@ -38,14 +38,17 @@ def _list_needs(path: Path) -> frozenset[Path | str]:
             found |= {module.partition(".")[0]} & _LIBRARIES
     quoted = set(_QUOTED.findall(text))
     for beside in path.parent.iterdir():
-        if beside.name in quoted and not (beside / "__init__.py").exists():
+        is_code = beside.name.startswith("__") or (beside / "__init__.py").exists()
+        if beside.name in quoted and not is_code:
             found |= set(beside.iterdir()) if beside.is_dir() else {beside}
     return frozenset(filter(None, found))
 
 
 def reach(*modules: str) -> set[Path | str]:
-    """Return the files and libraries behind these modules, named as within epifit."""
-    waiting: list[Path | str] = [p for name in modules if (p := _locate(f"epifit.{name}"))]
+    """Return the files and libraries behind these modules."""
+    waiting: list[Path | str] = [path for name in modules if (path := _locate(name))]
+    if len(waiting) < len(modules):
+        raise ValueError(f"one of {modules} is no module of epifit")
     found = set(waiting)
     for need in waiting:
         if isinstance(need, Path) and need.suffix == ".py":
@@ -61,3 +64,8 @@ def _fingerprint(need: Path | str) -> str:
 
 def stamp_code(*modules: str) -> str:
     return digest(sorted(map(_fingerprint, reach(*modules))))
+
+
+def stamp_package() -> str:
+    files = (path for path in _ROOT.rglob("*.*") if "__pycache__" not in path.parts)
+    return digest(sorted(map(_fingerprint, [*filter(Path.is_file, files), *_LIBRARIES])))

@@ -1,5 +1,6 @@
 """The result tables: their columns, and how they are written to and read from CSV."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -113,7 +114,7 @@ COLUMNS = {
         "peak_infectious",
     }.items()
 }
-_ALL_COLUMNS = COLUMNS | {"charts": ["region", "chart", "data"]}  # passes between jobs
+_ALL_COLUMNS = COLUMNS | {"details": ["region", "chart", "data"]}  # passes between jobs
 _TEXT = {
     "region", "model", "target", "kind", "detail", "code", "counts", "weekday", "method",
     "parameter", "peak_status", "warnings", "compartment", "scenario", "variant", "location",
@@ -122,6 +123,7 @@ _TEXT = {
     "group", "turn", "basis", "before", "now", "note", "R0_note", "name",
     "positivity_trend", "analysis",
 }  # fmt: skip
+_QUOTED = 42  # a series no longer than this may be quoted in a sentence
 _CURVES = {"fitted", "compartments", "rt"}  # most of the bytes, and known to fewer digits
 _DATES = {
     "date", "start", "end", "peak_lower", "peak_upper", "peak_date_lower", "peak_date_upper",
@@ -144,10 +146,16 @@ def _defuse(text: str) -> str:
     return "'" + text if _FORMULA.match(text) else text
 
 
+def undo_defusing(text: str) -> str:
+    return text[1:] if text[:1] == "'" and _FORMULA.match(text) else text
+
+
 def _format_value(value: Any) -> str:
     if isinstance(value, str):
         text = _defuse(value)
         return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+    if isinstance(value, dict):
+        return _format_value(to_json(value))
     if isinstance(value, float):
         return f"{value:.12g}" if value - value == 0 else ""
     return "" if value is None else str(value).replace("NaT", "")
@@ -185,6 +193,26 @@ def write_rows(file: TextIO, table: str, rows: Rows) -> None:
     file.write((",".join(forms) + "\n") * count_rows(rows) % tuple(cells))
 
 
+def to_json(columns: Rows) -> str:
+    """Dates become days since 1970."""
+    return "{" + ",".join(f'"{name}":{_write(name, own)}' for name, own in columns.items()) + "}"
+
+
+def _write(name: str, values: Any) -> str:
+    if not isinstance(values, np.ndarray):
+        return json.dumps(values)
+    if values.dtype.kind == "M":
+        return f"[{','.join(map(str, values.astype(int).tolist()))}]"
+    return write_numbers(values, name == "reported")
+
+
+def write_numbers(values: np.ndarray, exact: bool) -> str:
+    """Sentences round the short series again, which must give what the tables would."""
+    form = "%.9g," if exact or len(values) <= _QUOTED else "%.4g,"
+    text = form * len(values) % tuple(np.where(np.isfinite(values), values, np.nan).tolist())
+    return f"[{text[:-1].replace('nan', 'null')}]"
+
+
 def header(table: str) -> str:
     return ",".join(_ALL_COLUMNS[table]) + "\n"
 
@@ -210,15 +238,21 @@ def to_frame(table: str, blocks: Iterable[Rows], blank_text: bool = False) -> "p
     return frame.replace([np.inf, -np.inf], np.nan)
 
 
+def find_type(column: str) -> Any:
+    """Return the Arrow type of a long table's column."""
+    import pyarrow as pa
+
+    if column in ("horizon", "delay_days", "path"):
+        return pa.int64()
+    if column == "alert":
+        return pa.bool_()
+    return pa.string() if column in _TEXT else pa.date32() if _is_date(column) else pa.float64()
+
+
 def pack_tables(parts: Iterable[Path], table: str, path: Path) -> None:
     """Join CSV parts into one Parquet file, a part at a time."""
     import pyarrow as pa
     from pyarrow import parquet
-
-    def find_type(column: str) -> Any:
-        if column in ("horizon", "delay_days", "path"):
-            return pa.int64()
-        return pa.string() if column in _TEXT else pa.date32() if _is_date(column) else pa.float64()
 
     schema = pa.schema([(column, find_type(column)) for column in COLUMNS[table]])
     with parquet.ParquetWriter(path, schema, compression="zstd") as writer:
@@ -239,20 +273,27 @@ def read_table(path: Path, regions: Iterable[str] | None = None) -> "pd.DataFram
             **texts, **{c: pd.to_datetime(frame[c]) for c in frame.columns if _is_date(c)}
         )
     wanted = None if regions is None else {_defuse(name) for name in regions}
-    types = dict.fromkeys(_TEXT, object)
+    types = dict.fromkeys([*_TEXT, *filter(_is_date, chain(*COLUMNS.values()))], object)
     with pd.read_csv(
         path, dtype=types, keep_default_na=False, na_values=[""], chunksize=200_000
     ) as chunks:
         parts = [part if wanted is None else part[part.region.isin(wanted)] for part in chunks]
-    frame = pd.concat(parts, ignore_index=True)
-    for column in frame.columns:
-        if _is_date(column):
-            frame[column] = pd.to_datetime(frame[column])
-        elif column in _TEXT:
-            text = frame[column].fillna("")
-            plain = {t: t[1:] if t[:1] == "'" and _FORMULA.match(t) else t for t in text.unique()}
-            frame[column] = text.map(plain).astype(object)
-    return frame
+    frame = pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0]
+    # Built anew from arrays, which takes a third of the time of changing each column in place.
+    columns: dict[str, Any] = {}
+    for name, column in frame.items():
+        values: Any = column.to_numpy()
+        if _is_date(name := str(name)) or name in _TEXT:
+            codes, distinct = pd.factorize(values)
+            cells = [*distinct, ""]  # which a missing value's code of -1 picks
+            if _is_date(name):
+                values = np.array(cells, "datetime64[D]").astype("datetime64[us]")[codes]
+            else:
+                values = pd.Series(
+                    np.array([*map(undo_defusing, cells)], object)[codes], dtype=object
+                )
+        columns[name] = values
+    return pd.DataFrame(columns, copy=False)
 
 
 def has_rows(path: Path) -> bool:

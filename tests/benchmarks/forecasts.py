@@ -19,7 +19,7 @@ from epifit.forecasting.futures import network
 from epifit.forecasting.learned import model
 from epifit.forecasting.scores import weighted_interval_score
 from epifit.pipeline import stages
-from epifit.pipeline.steps import run_in_memory
+from epifit.pipeline.steps import run_stage
 from epifit.settings.analysis import Analysis
 from epifit.tables import to_frame
 from epifit.task import Task
@@ -141,7 +141,7 @@ def measure(name, models, visits, outlier_rule=True):
         model.load_model.cache_clear()
         network.load_model.cache_clear()
     wanted, kept = ("scores", "scores_by_origin", "backtest", "peak_backtest"), []
-    for table, rows in run_in_memory(stages.BACKTEST, task):
+    for table, rows in run_stage(stages.BACKTEST, task):
         if table in wanted[: 4 if name in HUBS else 2] and (
             table != "backtest" or rows["model"] == "ensemble"
         ):

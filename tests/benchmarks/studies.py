@@ -18,7 +18,7 @@ from tests.browser import open_page
 from tests.project import COMMAND, ROOT, STUDIES
 from tests.simulated import as_frame, noisy_wave
 
-RELEASE = "00fb6bd"
+RELEASE = "a44f290"
 
 
 def run(code, folder, *arguments, **environment):
@@ -53,13 +53,13 @@ def compare(measure, scratch, share, *arguments, cold=False):
 
 
 def default(scratch):
-    compare("The default study", scratch, 1, "run", scratch / "release/config.yaml")
+    compare("The default study", scratch, 0.65, "run", scratch / "release/config.yaml")
 
 
 def one_file(scratch):
     later, first = (
-        compare(measure, scratch, 1, "fit", scratch / "town.csv", "--out", "out", cold=cold)[1]
-        for measure, cold in (("epifit fit", False), ("A first epifit fit", True))
+        compare(measure, scratch, share, "fit", scratch / "town.csv", "--out", "out", cold=cold)[1]
+        for measure, share, cold in (("epifit fit", 0.75, False), ("A first epifit fit", 1, True))
     )
     report("The first over a later one", f"{first / later:.1f}", 3, first <= 3 * later)
 
@@ -71,7 +71,7 @@ def states(scratch):
 
 
 def counties(scratch):
-    folder, _ = compare("Every county", scratch, 0.5, "run", STUDIES / "counties.yaml")
+    folder, _ = compare("Every county", scratch, 0.65, "run", STUDIES / "counties.yaml")
     path = folder / "results/counties/report.html"
     with open_page(path) as page:
         seconds = page.evaluate("performance.getEntriesByType('navigation')[0].loadEventEnd") / 1e3
@@ -85,7 +85,9 @@ def counties(scratch):
 
 
 def respiratory(scratch):
-    compare("The respiratory study", scratch, 1, "run", STUDIES / "respiratory.yaml", "--refresh")
+    compare(
+        "The respiratory study", scratch, 0.65, "run", STUDIES / "respiratory.yaml", "--refresh"
+    )
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from epifit.forecasting.learned import model
 from epifit.forecasting.scores import covers
 from epifit.forecasting.scores import weighted_interval_score as wis
 from epifit.pipeline import stages
-from epifit.pipeline.steps import run_in_memory
+from epifit.pipeline.steps import run_stage
 from epifit.settings.analysis import Analysis
 from epifit.sources.frame import from_frame
 from epifit.tables import to_frame
@@ -57,7 +57,7 @@ def run(frame, stage, *tables, **keys):
     """Return several tables of one run."""
     counts, source = from_frame(frame)
     analysis = Analysis.parse({"source": source, "models": [], "forecast_weeks": 4} | keys)
-    found = list(run_in_memory(stage, Task(counts.choose(None), analysis)))
+    found = list(run_stage(stage, Task(counts.choose(None), analysis)))
     return [to_frame(table, (rows for name, rows in found if name == table)) for table in tables]
 
 

@@ -31,7 +31,7 @@ def test_fit_without_a_population_gives_rt_and_the_fits(town):
 def test_fit_takes_the_settings_of_a_file_of_people_ill(tmp_path):
     flags = "--population 763 --counts active --model sir --parameter infectious_days=free"
     said = epifit(tmp_path, "fit", ROOT / "data/example/boarding-school.csv", *flags.split())
-    assert "sir (best)" in said and "1978-01-27" in said
+    assert "sir (best)" in said and "27 Jan 1978" in said
 
 
 @pytest.mark.parametrize(

@@ -70,6 +70,7 @@ def test_no_table_holds_inf_and_every_plot_is_drawn(results):
 def test_the_index_leads_to_every_report(results):
     with open_page(results / "index.html") as page:
         links = page.eval_on_selector_all("a", "links => links.map((link) => link.href)")
+        links = {link.partition("#")[0] for link in links if "report.html" in link}
         assert len(links) == 6
         for link in links:
             page.goto(link)

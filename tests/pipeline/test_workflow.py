@@ -16,17 +16,21 @@ import psutil
 import pytest
 import yaml
 
+from epifit.commands.fit_file import run_analysis
 from epifit.nowcasting.known import add_nowcast
-from epifit.pipeline.direct import run_directly
+from epifit.pipeline import stages
+from epifit.pipeline.inputs import write_receipt
+from epifit.pipeline.jobs.read import read_counts
 from epifit.pipeline.loading import load_study
 from epifit.pipeline.plan import Plan
+from epifit.pipeline.steps import run_shard
 from epifit.settings.study import Study
 from epifit.tables import read_table
 from tests.project import COMMAND, ROOT, SIMULATED, epifit, released, rewritten, stamps
 from tests.simulated import as_frame, noisy_wave
 
 STATES = "/nyt/us-states.csv"
-SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "all", "--snakefile", ROOT / "Snakefile"]
+SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile"]
 BARE = {"models": [], "plots": 0}
 TOWN = {"source": "csv", "file": "town.csv", **BARE}
 
@@ -81,7 +85,11 @@ def test_a_study_runs_from_a_server_and_reruns_only_what_changed(tmp_path, serve
     before = stamps(results)
     server.files[STATES] += b"2021-06-06,Birchmark,91,999999,9999\n"
     assert "nyt: 1 day added, 0 past values revised" in epifit(tmp_path, "run", "--refresh")
-    assert {name.split("/")[0] for name in rewritten(results, before)} == {"states", "index.html"}
+    assert {name.split("/")[0] for name in rewritten(results, before)} == {
+        "states",
+        "index.html",
+        "estimates.csv",
+    }
     assert pd.read_csv(results / "states/series.csv").date.max() == "2021-06-06"
 
     before = stamps(results)
@@ -129,6 +137,13 @@ def test_upgraded_code_reruns_its_own_stage(tmp_path):
     epifit(tmp_path, "run", PYTHONPATH=str(site))
     changed = rewritten(results, before)
     assert "town/summary.csv" in changed and "town/series.csv" not in changed
+    before = stamps(results)
+    for path in (site / "epifit/report").rglob("*.py"):
+        path.write_text(path.read_text() + "# upgraded\n")
+    epifit(tmp_path, "run", PYTHONPATH=str(site))
+    changed = rewritten(results, before)
+    assert "town/report.html" in changed
+    assert not changed & {f"town/{name}.csv" for name in ("summary", "series", "forecast")}
 
 
 def test_a_dead_source_stops_only_its_own_analyses(tmp_path, server):
@@ -208,7 +223,7 @@ def test_weekly_reruns_build_up_a_nowcast(tmp_path):
         table = pd.DataFrame({"date": weeks, "new_cases": final})[:last]
         table.loc[last - 1, "new_cases"] *= 0.7
         table.to_csv(tmp_path / "town.csv", index=False)
-        run_directly(plan, "town", pages=True, say=print)
+        run_analysis(plan, "town", pages=True)
         nowcast = pd.read_csv(tmp_path / "results/town/nowcast.csv")
         assert nowcast.empty == (last < 22)
     newest = nowcast[nowcast["quantile"] == 0.5].iloc[-1]
@@ -227,9 +242,14 @@ def test_the_shards_of_one_process_make_each_nowcast_once(tmp_path, monkeypatch)
     keys = {"file": str(SIMULATED / "line-list.csv"), "columns": {"region": "district"}}
     study = {"analyses": {"town": TOWN | keys | {"models": ["seir-waves"], "shards": 2}}}
     plan = Plan(Study.parse(study | {"data_dir": str(tmp_path), "results_dir": str(tmp_path)}))
-    run_directly(plan, "town", pages=False, say=print)
-    assert pd.read_csv(tmp_path / "town/nowcast.csv").region.nunique() == 2
-    assert len(last_dates) == len(set(last_dates)) > 1
+    analysis, folders = plan.study.analyses["town"], plan.locate("town")
+    write_receipt(plan, "town")
+    read_counts(folders, analysis, tmp_path, None)
+    for shard in range(2):
+        for stage in (stages.NOWCAST, stages.FORECAST):
+            run_shard(stage.function, folders.counts, tmp_path / f"{shard}", shard, 2, analysis)
+        assert pd.read_csv(tmp_path / f"{shard}/nowcast.csv").region.nunique() == 1
+    assert len(last_dates) == 1
 
 
 def test_parquet_holds_the_same_rows_and_no_folder_is_deleted(tmp_path):
@@ -351,3 +371,15 @@ def test_sigterm_ends_a_run_that_ignores_it_and_frees_the_lock(tmp_path):
     said = process.communicate(timeout=120)[1]
     assert process.returncode == 143 and "stopped by SIGTERM" in said and "memory" not in said
     assert "Waiting" not in epifit(tmp_path, "run")
+
+
+def test_the_manuals_own_rule_runs_on_our_tables(tmp_path):
+    manual = (ROOT / "docs/configuration.md").read_text()
+    (tmp_path / "mine.smk").write_text(manual.partition("```snakemake\n")[2].partition("```")[0])
+    shutil.copy(ROOT / "Snakefile", tmp_path)
+    for folder in ("workflow", "profiles"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    results = write_study(tmp_path, {"japan": TOWN | {"end": "2020-04-10", "models": ["seir"]}})
+    subprocess.run([*SNAKEMAKE[:-1], "mine.smk", "growing"], cwd=tmp_path, check=True)
+    assert list(pd.read_csv(results / "growing.csv").trend) == ["growing"]
+    assert not (results / "japan/summary.csv").exists()

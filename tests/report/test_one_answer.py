@@ -97,7 +97,9 @@ def test_the_sentences_hold_only_what_the_tables_do(report):
         for label, text in region["sentences"].items():
             # A wave's chance and its total so far follow from its quantiles and the series.
             text = re.sub(
-                r"to come( is| \().*?%|, and [\d,]+ since the last trough.*?\d{4}", "", text
+                r"to come( is| \().*?%|, and [\d,]+ (since the last trough.*?\d{4}|in this season)",
+                "",
+                text,
             )
             said = re.findall(rf"{DATE}|\d[\d,.]*\d%?|\d%?", re.sub(NOT_FINDINGS, "", text))
             assert not set(said) - known, (name, label, text)

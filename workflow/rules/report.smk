@@ -2,6 +2,24 @@
 # Out: its plots, report.html, provenance.json and a hub's file, and the index of all reports.
 
 
+# The series that the report's charts draw.
+rule charts:
+    input:
+        nowcast=rules.summarise_nowcasts.output,
+        series=rules.summarise_series.output,
+        fits=rules.summarise_fits.output,
+        forecast=rules.ensemble.output,
+    output:
+        f"{WORK}/charts.csv",
+    params:
+        folders=folders,
+        code=code("pipeline.jobs.charts"),
+    log:
+        f"{LOGS}/{{analysis}}/charts.log",
+    run:
+        call("epifit.pipeline.jobs.charts:write_charts", params, log)
+
+
 # What is new since the last run on other data.
 rule changes:
     localrule: True
@@ -10,14 +28,16 @@ rule changes:
         series=rules.summarise_series.output,
         fits=rules.summarise_fits.output,
         forecast=rules.ensemble.output,
+        charts=rules.charts.output,
     output:
         tables("changes"),
     params:
-        job=job(stages.CHANGES),
+        folders=folders,
+        code=code("pipeline.jobs.changes"),
     log:
         f"{LOGS}/{{analysis}}/changes.log",
     run:
-        run_job(params, wildcards, log)
+        call("epifit.pipeline.jobs.changes:write_changes", params, log)
 
 
 # Keeps the forecast in data/forecasts/, and scores the earlier ones.
@@ -30,11 +50,14 @@ rule issue:
         scores=tables("issued_scores"),
         record=f"{WORK}/issued.json",
     params:
-        job=job(stages.ISSUE),
+        folders=folders,
+        analysis=settings(ISSUE),
+        kept=lambda w: str(plan.issued(w.analysis)),
+        code=code("pipeline.jobs.issue"),
     log:
         f"{LOGS}/{{analysis}}/issue.log",
     run:
-        run_job(params, wildcards, log)
+        call("epifit.pipeline.jobs.issue:issue_forecast", params, log)
 
 
 rule submission:
@@ -44,11 +67,13 @@ rule submission:
     output:
         f"{WORK}/submission.json",
     params:
-        job=job(stages.SUBMISSION),
+        folders=folders,
+        analysis=settings(SUBMISSION),
+        code=code("pipeline.jobs.submission"),
     log:
         f"{LOGS}/{{analysis}}/submission.log",
     run:
-        run_job(params, wildcards, log)
+        call("epifit.pipeline.jobs.submission:write_submission", params, log)
 
 
 rule plot:
@@ -61,21 +86,30 @@ rule plot:
         issued=rules.issue.output.scores,
         counts=COUNTS,
     output:
-        directory(part("plot")),
+        directory(part(PLOT)),
     params:
-        job=job(stages.PLOT),
+        folders=folders,
+        analysis=settings(PLOT),
+        shards=shards(PLOT),
+        code=code("pipeline.jobs.plot"),
     log:
         f"{LOGS}/{{analysis}}/plot-{{shard}}.log",
     run:
-        run_job(params, wildcards, log)
+        call(
+            "epifit.pipeline.jobs.plot:draw_shard",
+            params,
+            log,
+            folder=output[0],
+            shard=wildcards.shard,
+        )
 
 
 rule report:
     input:
-        plots=parts(stages.PLOT),
+        plots=parts(PLOT),
         submission=rules.submission.output,
         issued=rules.issue.output.record,
-        charts=[charts(stage) for stage in ("nowcast", "series", "fit", "forecast")],
+        charts=rules.charts.output,
         tables=lambda w: all_tables(w.analysis),
     output:
         f"{OUT}/report.html",
@@ -83,11 +117,15 @@ rule report:
         f"{WORK}/headline.json",
         f"{WORK}/estimates.csv",
     params:
-        job=job(stages.REPORT),
+        folders=folders,
+        analysis=settings(REPORT),
+        seed=plan.study.seed,
+        custom_models=custom_models,
+        code=code("pipeline.jobs.pages"),
     log:
         f"{LOGS}/{{analysis}}/report.log",
     run:
-        run_job(params, wildcards, log)
+        call("epifit.pipeline.jobs.pages:write_analysis", params, log, plots=input.plots)
 
 
 rule index:
@@ -99,8 +137,11 @@ rule index:
         f"{plan.results}/index.html",
         f"{plan.results}/estimates.csv",
     params:
-        job=lambda _: str(plan.page_job(stages.INDEX)),
+        out=str(plan.results),
+        analyses=plan.analyses,
+        scenarios=plan.scenarios,
+        code=code("pipeline.jobs.pages"),
     log:
         f"{LOGS}/index.log",
     run:
-        run_job(params, wildcards, log)
+        call("epifit.pipeline.jobs.pages:index_results", params, log)

@@ -6,7 +6,7 @@ SCENARIO = f"{plan.results}/scenarios/{{scenario}}"
 
 def fitted_counts(w):
     fit = plan.study.scenarios[w.scenario].from_fit
-    return expand(f"{WORK}/counts.npz", analysis=[fit.analysis] if fit else [])
+    return expand(COUNTS, analysis=[fit.analysis] if fit else [])
 
 
 rule scenario:
@@ -20,11 +20,17 @@ rule scenario:
         f"{SCENARIO}/plot.png",
         f"{SCENARIO}/provenance.json",
     params:
-        job=lambda w: str(plan.scenario_job(w.scenario)),
+        out=SCENARIO,
+        settings=lambda w: plan.study.scenarios[w.scenario].dump(),
+        seed=plan.study.seed,
+        custom_models=lambda w: plan.describe_scenario(w.scenario)["custom_models"],
+        fitted=lambda w: plan.describe_scenario(w.scenario)["fitted"],
+        contacts_from=lambda w: plan.describe_scenario(w.scenario)["contacts_from"],
+        code=code("pipeline.jobs.scenario"),
     log:
         f"{LOGS}/scenarios/{{scenario}}.log",
     run:
-        run_job(params, wildcards, log)
+        call("epifit.pipeline.jobs.scenario:run_scenario", params, log)
 
 
 rule scenarios:
@@ -35,8 +41,10 @@ rule scenarios:
         f"{plan.results}/scenarios/summary.csv",
         f"{plan.results}/scenarios/report.html",
     params:
-        job=lambda _: str(plan.page_job(stages.SCENARIOS)),
+        folder=lambda _: f"{plan.results}/scenarios",
+        scenarios=plan.scenarios,
+        code=code("pipeline.jobs.pages"),
     log:
         f"{LOGS}/scenarios.log",
     run:
-        run_job(params, wildcards, log)
+        call("epifit.pipeline.jobs.pages:summarise_scenarios", params, log)

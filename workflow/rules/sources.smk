@@ -8,13 +8,13 @@ rule download:
     output:
         f"{plan.work}/sources/{{dataset}}.json",
     params:
-        job=lambda _, output: str(Job("download", study=config["study"], receipt=output[0])),
+        study=config["study"],
     log:
         f"{LOGS}/download.{{dataset}}.log",
     resources:
         downloads=1,
     run:
-        run_job(params, wildcards, log)
+        call("epifit.pipeline.inputs:download", params, log, receipt=output[0])
 
 
 rule read:
@@ -23,10 +23,15 @@ rule read:
         lambda w: plan.receipt(w.analysis),
     output:
         counts=COUNTS,
+        regions=f"{WORK}/counts.json",
         notes=notes("read"),
     params:
-        job=job(stages.READ),
+        folders=folders,
+        analysis=settings(READ),
+        data_dir=plan.study.data_dir,
+        mirror=plan.study.mirror,
+        code=code("pipeline.jobs.read"),
     log:
         f"{LOGS}/{{analysis}}/read.log",
     run:
-        run_job(params, wildcards, log)
+        call("epifit.pipeline.jobs.read:read_counts", params, log)

@@ -10,12 +10,12 @@ rule compile:
     output:
         touch(KERNEL),
     params:
-        job=lambda _: str(Job("compile", stages.COMPILE.stamp)),
+        code=code("pipeline.jobs.kernel"),
     log:
         f"{LOGS}/compile.log",
     priority: 2
     run:
-        run_job(params, wildcards, log)
+        call("epifit.pipeline.jobs.kernel:compile_kernel", params, log)
 
 
 # What recent counts will become.
@@ -23,30 +23,41 @@ rule nowcast:
     input:
         counts=COUNTS,
     output:
-        temp(directory(part("nowcast"))),
+        temp(directory(part(NOWCAST))),
     params:
-        job=job(stages.NOWCAST),
+        analysis=settings(NOWCAST),
+        shards=shards(NOWCAST),
+        code=code("forecasting.tasks", "pipeline.steps"),
     log:
         f"{LOGS}/{{analysis}}/nowcast-{{shard}}.log",
     run:
-        run_job(params, wildcards, log)
+        each_region(
+            "epifit.forecasting.tasks:nowcast",
+            params,
+            log,
+            counts=input.counts,
+            folder=output[0],
+            shard=wildcards.shard,
+        )
 
 
 rule summarise_nowcasts:
     localrule: True
     input:
-        shards=parts(stages.NOWCAST),
+        parts=parts(NOWCAST),
         counts=COUNTS,
     output:
-        tables=tables("nowcast", "delays"),
+        tables=tables(*NOWCAST.tables),
         notes=notes("nowcast"),
-        charts=charts("nowcast"),
+        details=details("nowcast"),
     params:
-        job=job(stages.NOWCAST),
+        folders=folders,
+        stage="nowcast",
+        code=made_with(NOWCAST),
     log:
         f"{LOGS}/{{analysis}}/summarise_nowcasts.log",
     run:
-        run_job(params, wildcards, log)
+        call("epifit.pipeline.steps:join_shards", params, log, parts=input.parts)
 
 
 # Repaired counts, growth, the trend, Rt, alerts, seasons and case fatality.
@@ -54,33 +65,41 @@ rule series:
     input:
         counts=COUNTS,
     output:
-        temp(directory(part("series"))),
+        temp(directory(part(SERIES))),
     params:
-        job=job(stages.SERIES),
+        analysis=settings(SERIES),
+        shards=shards(SERIES),
+        code=code("series.series_rows", "pipeline.steps"),
     log:
         f"{LOGS}/{{analysis}}/series-{{shard}}.log",
     run:
-        run_job(params, wildcards, log)
+        each_region(
+            "epifit.series.series_rows:describe_region",
+            params,
+            log,
+            counts=input.counts,
+            folder=output[0],
+            shard=wildcards.shard,
+        )
 
 
 rule summarise_series:
     localrule: True
     input:
-        shards=parts(stages.SERIES),
+        parts=parts(SERIES),
         counts=COUNTS,
     output:
-        tables=tables(
-            "regions", "series", "growth", "growth_summary", "weekdays", "rt", "alerts",
-            "seasons"
-        ),
+        tables=tables(*SERIES.tables),
         notes=notes("series"),
-        charts=charts("series"),
+        details=details("series"),
     params:
-        job=job(stages.SERIES),
+        folders=folders,
+        stage="series",
+        code=made_with(SERIES),
     log:
         f"{LOGS}/{{analysis}}/summarise_series.log",
     run:
-        run_job(params, wildcards, log)
+        call("epifit.pipeline.steps:join_shards", params, log, parts=input.parts)
 
 
 # The fitted models.
@@ -89,33 +108,43 @@ rule fit:
         counts=COUNTS,
         kernel=KERNEL,
     output:
-        temp(directory(part("fit"))),
+        temp(directory(part(FIT))),
     params:
-        job=job(stages.FIT),
+        analysis=settings(FIT),
+        seed=plan.study.seed,
+        custom_models=custom_models,
+        shards=shards(FIT),
+        code=code("fitting.fit_rows", "pipeline.steps"),
     log:
         f"{LOGS}/{{analysis}}/fit-{{shard}}.log",
     run:
-        run_job(params, wildcards, log)
+        each_region(
+            "epifit.fitting.fit_rows:describe_fits",
+            params,
+            log,
+            counts=input.counts,
+            folder=output[0],
+            shard=wildcards.shard,
+        )
 
 
 rule summarise_fits:
     localrule: True
     input:
-        shards=parts(stages.FIT),
+        parts=parts(FIT),
         counts=COUNTS,
     output:
-        tables=tables(
-            "summary", "parameters", "fitted", "compartments", "waves", "wave_fits",
-            "sensitivity", "effects", "effect_curves"
-        ),
+        tables=tables(*FIT.tables),
         notes=notes("fit"),
-        charts=charts("fit"),
+        details=details("fit"),
     params:
-        job=job(stages.FIT),
+        folders=folders,
+        stage="fit",
+        code=made_with(FIT),
     log:
         f"{LOGS}/{{analysis}}/summarise_fits.log",
     run:
-        run_job(params, wildcards, log)
+        call("epifit.pipeline.steps:join_shards", params, log, parts=input.parts)
 
 
 # The coming weeks and the peak.
@@ -124,32 +153,43 @@ rule forecast:
         counts=COUNTS,
         kernel=KERNEL,
     output:
-        temp(directory(part("forecast"))),
+        temp(directory(part(FORECAST))),
     params:
-        job=job(stages.FORECAST),
+        analysis=settings(FORECAST),
+        seed=plan.study.seed,
+        custom_models=custom_models,
+        shards=shards(FORECAST),
+        code=code("forecasting.tasks", "pipeline.steps"),
     log:
         f"{LOGS}/{{analysis}}/forecast-{{shard}}.log",
     run:
-        run_job(params, wildcards, log)
+        each_region(
+            "epifit.forecasting.tasks:forecast",
+            params,
+            log,
+            counts=input.counts,
+            folder=output[0],
+            shard=wildcards.shard,
+        )
 
 
 rule ensemble:
     input:
-        shards=parts(stages.FORECAST),
+        parts=parts(FORECAST),
         counts=COUNTS,
     output:
-        tables=tables(
-            "forecast", "outlook", "hubverse", "peak_forecast", "wave_forecast",
-            "level_forecast", "paths"
-        ),
+        tables=tables(*FORECAST.tables),
         notes=notes("forecast"),
-        charts=charts("forecast"),
+        details=details("forecast"),
     params:
-        job=job(stages.FORECAST),
+        folders=folders,
+        analysis=settings(FORECAST),
+        seed=plan.study.seed,
+        code=made_with(FORECAST),
     log:
         f"{LOGS}/{{analysis}}/ensemble.log",
     run:
-        run_job(params, wildcards, log)
+        all_regions("epifit.forecasting.tasks:pool_forecast", params, log, parts=input.parts)
 
 
 # The same forecasts from past dates, and their scores.
@@ -158,32 +198,43 @@ rule backtest:
         counts=COUNTS,
         kernel=KERNEL,
     output:
-        temp(directory(part("backtest"))),
+        temp(directory(part(BACKTEST))),
     params:
-        job=job(stages.BACKTEST),
+        analysis=settings(BACKTEST),
+        seed=plan.study.seed,
+        custom_models=custom_models,
+        shards=shards(BACKTEST),
+        code=code("forecasting.tasks", "pipeline.steps"),
     log:
         f"{LOGS}/{{analysis}}/backtest-{{shard}}.log",
     run:
-        run_job(params, wildcards, log)
+        each_region(
+            "epifit.forecasting.tasks:backtest",
+            params,
+            log,
+            counts=input.counts,
+            folder=output[0],
+            shard=wildcards.shard,
+        )
 
 
 rule score:
     input:
-        shards=parts(stages.BACKTEST),
+        parts=parts(BACKTEST),
         counts=COUNTS,
     output:
-        tables=tables(
-            "backtest", "scores", "scores_by_origin", "nowcast_backtest", "peak_backtest",
-            "peak_scores", "wave_backtest", "wave_scores"
-        ),
+        tables=tables(*BACKTEST.tables),
         notes=notes("backtest"),
-        charts=charts("backtest"),
+        details=details("backtest"),
     params:
-        job=job(stages.BACKTEST),
+        folders=folders,
+        analysis=settings(BACKTEST),
+        seed=plan.study.seed,
+        code=made_with(BACKTEST),
     log:
         f"{LOGS}/{{analysis}}/score.log",
     run:
-        run_job(params, wildcards, log)
+        all_regions("epifit.forecasting.tasks:pool_backtest", params, log, parts=input.parts)
 
 
 rule notes:
@@ -193,8 +244,9 @@ rule notes:
     output:
         tables("data_notes"),
     params:
-        job=job(stages.NOTES),
+        folders=folders,
+        code=code("pipeline.steps"),
     log:
         f"{LOGS}/{{analysis}}/notes.log",
     run:
-        run_job(params, wildcards, log)
+        call("epifit.pipeline.steps:join_notes", params, log, parts=input)

@@ -4,9 +4,10 @@ import multiprocessing
 import os
 import shutil
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,12 +19,13 @@ from epifit.files import read_json
 from epifit.models.library import FITTED
 from epifit.ownership import Record
 from epifit.pipeline.claim import claim
-from epifit.pipeline.direct import run_directly
-from epifit.pipeline.inputs import check_regions, prepare_inputs
-from epifit.pipeline.jobs.pages import list_charts
+from epifit.pipeline.inputs import check_regions, prepare_inputs, write_receipt
+from epifit.pipeline.jobs.read import read_counts
 from epifit.pipeline.loading import blaming, check_models, check_source, check_source_name
 from epifit.pipeline.plan import Plan
-from epifit.pipeline.stages import REPORT
+from epifit.pipeline.saving import write_page, write_tables_of, write_what_ifs
+from epifit.pipeline.steps import open_task, run_stage
+from epifit.pipeline.workers import Worker
 from epifit.report.answer.findings import list_findings, state_verdict
 from epifit.report.answer.regions import tabulate_regions
 from epifit.report.answer.severity import list_alerts
@@ -75,7 +77,7 @@ def fit_file(
         regions = analysis.regions or cached_regions(plan.datasets[_NAME]) or ()
         if not out and "forecast_weeks" not in keys and len(regions) > _MOST_FORECAST:
             study.analyses[_NAME] = analysis.model_copy(update={"forecast_weeks": 0})
-        problems = run_directly(plan, _NAME, bool(out), say)
+        problems = run_analysis(plan, _NAME, bool(out))
         if out and not what_ifs:
             Record(out / _WHAT_IF).remove()
         headline = read_json(plan.headline(_NAME))
@@ -91,6 +93,45 @@ def fit_file(
         for problem in problems if found else ["no region could be analysed."]:
             complain(problem)
         return int(bool(problems) or not found)
+
+
+def run_analysis(plan: Plan, name: str, pages: bool) -> list[str]:
+    """Return why a what-if failed, if one did."""
+    study, folders = plan.study, plan.locate(name)
+    with _helping(pages) as helper:
+        from epifit.numerics.compiled import on_first_compile
+
+        def share_compiling() -> None:
+            say("Compiling the numerical code. Only the first run does this.")
+            if helper:
+                helper.start("epifit.pipeline.jobs.kernel:compile_kernel", {})
+
+        write_receipt(plan, name)
+        read_counts(folders, study.analyses[name], Path(study.data_dir), study.mirror)
+        task = open_task(folders.counts, study.analyses[name], study.seed)
+        with on_first_compile(share_compiling):
+            write_tables_of(plan, name, lambda stage: run_stage(stage, task))
+            problems = write_what_ifs(plan)
+        if pages:
+            write_page(plan, name, [own for own in plan.scenarios if own not in problems], helper)
+    return [f"{own}: {problem}" for own, problem in problems.items()]
+
+
+@contextmanager
+def _helping(draws: bool) -> Iterator[Worker | None]:
+    """Give a worker, where there is a second core. It shares the compiling and the drawing."""
+    helper = None
+    if sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1:
+        with suppress(OSError):
+            helper = Worker("fork")
+    if helper and draws:
+        helper.start("epifit.pipeline.jobs.plot:warm_up", {})
+    try:
+        yield helper
+    finally:
+        if helper:
+            helper.process.kill()
+            helper.process.join()
 
 
 @contextmanager
@@ -136,10 +177,10 @@ def check_flags(keys: dict[str, Any]) -> Analysis:
 
 def _show(plan: Plan) -> bool:
     """Print the report's own answer for each region. Return whether there was any."""
-    analysis, job = plan.study.analyses[_NAME], plan.job(REPORT, _NAME)
+    analysis, charts = plan.study.analyses[_NAME], read_charts([plan.locate(_NAME).charts])
     results, assumed = Results(plan.folder(_NAME)), assume(analysis)
     credit = find_credit(analysis, read_json(plan.receipt(_NAME)))
-    regions: list[Any] = list(tabulate_regions(results, read_charts(list_charts(job))).itertuples())
+    regions: list[Any] = list(tabulate_regions(results, charts).itertuples())
     if alerts := list_alerts(regions, analysis.alert_rate):
         say(f"\n{alerts['text']} {', '.join(region.region for region in alerts['rows'])}")
     for region in regions:

@@ -2,9 +2,12 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from subprocess import Popen
 
 from epifit.commands.terminal import complain, progress_bars, say, show_table
 from epifit.errors import EpifitError
@@ -13,7 +16,7 @@ from epifit.pipeline.claim import claim
 from epifit.pipeline.inputs import check_regions, prepare_inputs
 from epifit.pipeline.loading import load_study
 from epifit.pipeline.plan import Plan
-from epifit.pipeline.runner import BUNDLE, exclusive, is_current, run_workflow
+from epifit.pipeline.runner import BUNDLE, exclusive, is_current, launching, run_workflow
 from epifit.sources.freshness import check_dates
 from epifit.sources.history.unused import find_unused
 
@@ -38,7 +41,10 @@ def run_study(
     )
     options += [str(_count_cores()) if cores == "all" else cores]
     claim(plan, "choose another `results_dir`", [config])
-    with exclusive(plan, say) as lock:
+    with exclusive(plan, say) as lock, ExitStack() as stack:
+        launch = cache(lambda: stack.enter_context(launching(plan, lock)))
+        if extra or not is_current(plan):
+            launch()  # its imports then run while the data are read
         with progress_bars() as update:
 
             def downloading(name: str, done: int, total: int | None) -> None:
@@ -52,7 +58,7 @@ def run_study(
         if not extra and is_current(plan):
             say("Nothing to be done: the results are up to date.")
         elif plan.analyses or plan.scenarios:
-            status = _run(config, plan, options, extra, lock, verbose)
+            status = _run(launch(), config, plan, options, extra, verbose)
         if not status and not _LOOKING & set(extra):
             _show_results(plan, readiness.problems)
     for problem in readiness.problems:
@@ -65,17 +71,22 @@ def _count_cores() -> int:
 
 
 def _run(
-    config: Path, plan: Plan, options: list[str], extra: Sequence[str], lock: int, verbose: bool
+    process: "Popen[str]",
+    config: Path,
+    plan: Plan,
+    options: list[str],
+    extra: Sequence[str],
+    verbose: bool,
 ) -> int:
     verbose = verbose or bool(_LOOKING & set(extra))
     with progress_bars() as update:
         ending = run_workflow(
+            process,
             config,
             plan,
             [*extra, *options]
             if extra[:1] and not extra[0].startswith("-")
             else [*options, *extra],
-            lock,
             on_line=say if verbose else lambda _: None,
             on_step=lambda done, total: None if verbose else update("Running", done, total),
             whole=not extra,

@@ -23,7 +23,7 @@ class Future:
     ahead: dict[str, Array]  # by target
     lengths: Array  # the reports after the origin that belong to that season or wave
     wave_reports: int  # those of the latest wave, up to the origin
-    so_far: float  # their total
+    so_far: float  # the reported total of that season or wave
 
     @cached_property
     def _inside(self) -> Array:

@@ -73,7 +73,7 @@ class Peaks:
             data = _summarise_peak(future, quantities, weeks, chances)
             if has_wave and "cases_to_come" in quantities:
                 data |= _summarise_size(future, quantities, unit)
-            yield "charts", {"region": name, "chart": "peak", "data": data}
+            yield "details", {"region": name, "chart": "peak", "data": data}
 
     def describe_scores(self) -> Iterator[Output]:
         yield from self._season_scores.describe()

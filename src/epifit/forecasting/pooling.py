@@ -148,7 +148,7 @@ class Ensemble:
             ahead,
             np.maximum(lengths, SHORTEST_WAVE),
             len(seen.wave) + unseen.shape[1],
-            float(reported[-len(seen.wave) :].sum()),
+            float(np.nansum(reported[weeks])),
         )
 
 

@@ -5,7 +5,6 @@ up to it, so that its errors are true ones.
 """
 
 import numpy as np
-from scipy.signal import lfilter
 
 from epifit.arrays import Array
 from epifit.nowcasting.triangle import Triangle
@@ -18,6 +17,8 @@ _LARGEST_STEP = 1.0  # in mean deviations; a backlog says nothing of the next re
 
 def _fade(values: Array, half_life: float, stride: int = 1) -> Array:
     """Add each report date to those before it, or to every `stride`th, with fading weights."""
+    from scipy.signal import lfilter  # it is slow to import, and most files have no versions
+
     return np.asarray(lfilter([1], [1, *[0] * (stride - 1), -(0.5 ** (1 / half_life))], values, 1))
 
 

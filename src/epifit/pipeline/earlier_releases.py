@@ -85,4 +85,6 @@ def remember_findings(plan: Plan, folder: Path) -> None:
     """So that the first rerun after an upgrade can say what changed."""
     for name in plan.study.analyses:
         if plan.folder(name) == folder and read_json(folder / "provenance.json").get("format") == 2:
-            stages.find_function("pipeline.jobs.changes:remember")(plan.job(stages.CHANGES, name))
+            from epifit.pipeline.jobs.changes import remember
+
+            remember(plan.locate(name))

@@ -18,7 +18,6 @@ from epifit.observations.regions import (
     find_parts,
     find_regions,
 )
-from epifit.pipeline.job import Job
 from epifit.pipeline.loading import Locate, blaming, load_study
 from epifit.pipeline.plan import Plan
 from epifit.scenarios.variants import choose_model, plan_runs
@@ -193,7 +192,7 @@ def describe_inputs(dataset: Dataset) -> dict[str, Any]:
     }
 
 
-def download(job: Job) -> None:
+def download(study: Path, receipt: Path) -> None:
     """Reads the study itself: as a parameter, a changed timeout would rerun everything."""
-    plan = Plan(load_study(Path(job.study))[0])
-    write_receipt(plan, next(n for n in plan.analyses if str(plan.receipt(n)) == job.receipt))
+    plan = Plan(load_study(study)[0])
+    write_receipt(plan, next(n for n in plan.analyses if plan.receipt(n) == receipt))

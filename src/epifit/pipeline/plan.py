@@ -1,13 +1,9 @@
-"""The jobs of a study: what each is told, and how many shards it takes.
-
-A job is told only the settings that it uses, with a stamp of its code. Snakemake compares that
-with the last run, so a change reruns exactly what depends on it.
-"""
+"""A study's plan: where its files lie, what each job is told, and how many shards it takes."""
 
 import math
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,8 +11,9 @@ from typing import Any
 from epifit.files import digest
 from epifit.ownership import RECORD
 from epifit.pipeline import stages
-from epifit.pipeline.job import Job
-from epifit.pipeline.stages import Stage, TableStage
+from epifit.pipeline.folders import Folders
+from epifit.pipeline.stages import Stage
+from epifit.settings.scenario import CustomModel
 from epifit.settings.study import Study
 from epifit.sources.dataset import Dataset, hide_secrets, locate_contacts, locate_dataset
 from epifit.sources.publishers import SOURCES
@@ -139,75 +136,41 @@ class Plan:
         analysis = self.study.analyses[name]
         return ["read", *(stage.name for stage in stages.TABLE_STAGES if stage.wanted(analysis))]
 
-    def job(self, stage: Stage, name: str) -> Job:
-        analysis = self.study.analyses[name]
-        job = Job(
-            stage.name,
-            stage.stamp,
-            name,
-            work=str(self.work / "analyses" / name),
-            out=str(self.folder(name)),
-            settings=_dump(analysis, set(stage.keys)),
-            shards=self.shards(stages.PLOT if stage is stages.REPORT else stage, name),
-            receipt=str(self.receipt(name)),
-            parquet=self.parquet,
-            alone=name in self.folders,
-        )
-        if stage is stages.NOTES:
-            return replace(job, noting=self.noting(name))
-        if stage is stages.ISSUE:
-            return replace(job, issued=str(self.issued(name)))
-        if stage is stages.READ:
-            return replace(job, data_dir=self.study.data_dir, mirror=self.study.mirror)
-        for key in job.settings.keys() & {"file", "mirror"}:
-            job.settings[key] = job.settings[key] and hide_secrets(job.settings[key])
-        if stage is stages.REPORT or (isinstance(stage, TableStage) and stage.fits):
-            return replace(job, seed=self.study.seed, custom_models=self._custom(analysis.models))
-        return job
+    def list_modules(self) -> list[str]:
+        """Return the slow imports that several of this study's jobs will make."""
+        analyses = self.study.analyses.values()
+        wanted = {
+            "epifit.series.series_rows": bool(analyses),
+            "epifit.pipeline.jobs.kernel": any(own.models or own.forecasts for own in analyses),
+            "epifit.pipeline.jobs.plot": any(own.plots for own in analyses),
+        }
+        return ["epifit.pipeline.steps", *filter(wanted.get, wanted), "epifit.pipeline.jobs.pages"]
 
-    def jobs(self, name: str) -> Iterator[Job]:
-        """Yield every job of an analysis, in an order in which they can run."""
-        for stage in stages.ANALYSIS_STAGES:
-            if isinstance(stage, TableStage) and not stage.wanted(self.study.analyses[name]):
-                continue
-            job = self.job(stage, name)
-            if "shards" in stage.keys and stage is not stages.REPORT:
-                yield from (replace(job, shard=shard) for shard in range(job.shards))
-            if stage is not stages.PLOT:
-                yield job
+    def locate(self, name: str) -> Folders:
+        work, alone = self.work / "analyses" / name, name in self.folders
+        return Folders(name, self.folder(name), work, self.receipt(name), self.parquet, alone)
 
-    def scenario_job(self, name: str) -> Job:
-        scenario, stage = self.study.scenarios[name], stages.SCENARIO
-        fit = scenario.from_fit
-        job = self.job(stage, fit.analysis) if fit else Job(stage.name, stage.stamp)
-        if name in self.contacts:
-            sums, study = self.contacts[name].checksums(), self.study
-            job = replace(job, checksums=sums, data_dir=study.data_dir, mirror=study.mirror)
-        return replace(
-            job,
-            name=name,
-            scenario=_dump(scenario),
-            seed=self.study.seed,
-            custom_models=self._custom(
-                [fit.model if fit else scenario.model, *job.settings.get("models", [])]
-            ),
-            out=str(self.folder(f"scenarios/{name}")),
-        )
+    def settings(self, stage: Stage, name: str) -> dict[str, Any]:
+        """Return the keys that a stage reads. Only the reader needs an address's password."""
+        settings = self.study.analyses[name].dump(stage.keys)
+        for key in settings.keys() & {"file", "mirror"} if stage is not stages.READ else ():
+            settings[key] = settings[key] and hide_secrets(settings[key])
+        return settings
 
-    def page_job(self, stage: Stage) -> Job:
-        """The job of the index, or of the scenarios' summary."""
-        analyses = self.analyses if stage is stages.INDEX else []
-        out = str(self.results)
-        return Job(stage.name, stage.stamp, out=out, analyses=analyses, scenarios=self.scenarios)
+    def custom_models(self, names: Collection[str | None]) -> dict[str, CustomModel]:
+        return {name: table for name, table in self.study.custom_models.items() if name in names}
 
-    def _custom(self, names: list[Any]) -> dict[str, Any]:
-        return {n: _dump(table) for n, table in self.study.custom_models.items() if n in names}
-
-    def fingerprint(self) -> str:
-        """Return a hash of all that decides the results, the inputs' bytes aside."""
-        jobs = [job for name in self.analyses for job in self.jobs(name)]
-        return digest([*map(str, jobs), *(str(self.scenario_job(n)) for n in self.scenarios)])
-
-
-def _dump(section: Any, keys: set[str] | None = None) -> dict[str, Any]:
-    return dict(section.model_dump(mode="json", by_alias=True, include=keys))
+    def describe_scenario(self, name: str) -> dict[str, Any]:
+        """Return the arguments of a scenario's job, as plain values."""
+        scenario, study = self.study.scenarios[name], self.study
+        fit, contacts = scenario.from_fit, self.contacts.get(name)
+        models = [fit.model, *study.analyses[fit.analysis].models] if fit else [scenario.model]
+        return {
+            "out": str(self.folder(f"scenarios/{name}")),
+            "settings": scenario.dump(),
+            "seed": study.seed,
+            "custom_models": {n: table.dump() for n, table in self.custom_models(models).items()},
+            "fitted": fit
+            and (self.locate(fit.analysis).dump(), self.settings(stages.SCENARIO, fit.analysis)),
+            "contacts_from": contacts and (study.data_dir, study.mirror, contacts.checksums()),
+        }

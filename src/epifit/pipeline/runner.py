@@ -1,6 +1,7 @@
 """Start Snakemake for a study, unless nothing has changed since its last full run."""
 
 import fcntl
+import json
 import os
 import re
 import signal
@@ -16,6 +17,7 @@ from epifit.files import checksum, digest, list_folder, read_json, write_json
 from epifit.ownership import LOG_HEADING
 from epifit.pipeline.plan import Plan
 from epifit.pipeline.workers import ERROR_MARK
+from epifit.stamps import stamp_package
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the workflow; a checkout has it at the top.
@@ -53,7 +55,8 @@ def _state(plan: Plan) -> str:
     paths += [path for folder in folders for path in sorted(folder.rglob("*"))]
     return digest(
         [
-            plan.fingerprint(),
+            [plan.study.dump(), sorted(plan.skipped), stamp_package()],
+            [dataset.checksums() for dataset in plan.contacts.values()],
             [checksum(path) for path in workflow],
             [plan.datasets[name].checksums() for name in plan.analyses],
             [(plan.datasets[n].kept, list_folder(plan.issued(n))) for n in plan.analyses],
@@ -100,11 +103,32 @@ def _stopping(pid: int) -> Iterator[list[signal.Signals]]:
             send(signal.SIGKILL)
 
 
+@contextmanager
+def launching(plan: Plan, lock: int) -> Iterator["subprocess.Popen[str]"]:
+    """Start Snakemake, which makes its imports and then waits to be told its arguments."""
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", "epifit.pipeline.launch", *plan.list_modules()],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+        # The user's usual profile would send a local run to their cluster.
+        env={key: value for key, value in os.environ.items() if key != "SNAKEMAKE_PROFILE"},
+        pass_fds=[lock],
+    ) as process:
+        try:
+            yield process
+        finally:
+            if process.stdin and not process.stdin.closed:  # it was not needed
+                process.kill()
+
+
 def run_workflow(
+    process: "subprocess.Popen[str]",
     config: Path,
     plan: Plan,
     options: Sequence[str],
-    lock: int,
     on_line: Callable[[str], None],
     on_step: Callable[[int, int], None],
     whole: bool,
@@ -112,33 +136,15 @@ def run_workflow(
     """`whole` says that the options leave nothing out, so that success means up to date."""
     launch = plan.work / "launch.json"
     write_json(launch, {"study": str(config), "skip": sorted(plan.skipped), "locked": True})
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "epifit.pipeline.launch",
-        "--configfile",
-        str(launch.absolute()),
-    ]
-    command += ["--snakefile", str(BUNDLE / "Snakefile")]
+    command = ["--configfile", str(launch.absolute()), "--snakefile", str(BUNDLE / "Snakefile")]
     command += ["--workflow-profile", str(BUNDLE / "profiles/default")]
     (plan.work / "state.json").unlink(missing_ok=True)
     log, errors = plan.results / "logs/snakemake.log", []
     log.parent.mkdir(exist_ok=True)
-    with (
-        log.open("w", 1, "utf-8") as file,
-        subprocess.Popen(
-            [*command, *options],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-            errors="replace",
-            # The user's usual profile would send a local run to their cluster.
-            env={key: value for key, value in os.environ.items() if key != "SNAKEMAKE_PROFILE"},
-            pass_fds=[lock],
-        ) as process,
-        _stopping(process.pid) as received,
-    ):
+    with log.open("w", 1, "utf-8") as file, _stopping(process.pid) as received:
+        assert process.stdin
+        with suppress(BrokenPipeError), process.stdin:  # its output then says why it ended
+            print(json.dumps([*command, *options]), file=process.stdin)
         file.write(LOG_HEADING)
         for line in process.stdout or ():
             file.write(line)
@@ -147,6 +153,7 @@ def run_workflow(
                 errors.append(line.partition(ERROR_MARK)[2].strip())
             elif steps := _STEPS.match(line):
                 on_step(int(steps[1]), int(steps[2]))
+        process.wait()
     if received:  # what the jobs said as they were stopped is no news
         return Ending(128 + received[0], [f"stopped by {received[0].name}."], log)
     if whole and not process.returncode:

@@ -1,5 +1,6 @@
 """What the Snakefile needs from the package."""
 
+import json
 import sys
 from contextlib import ExitStack
 from functools import partial
@@ -16,16 +17,37 @@ from epifit.pipeline.inputs import check_regions, expire_receipts
 from epifit.pipeline.loading import load_study
 from epifit.pipeline.plan import Plan
 from epifit.pipeline.runner import exclusive
-from epifit.pipeline.workers import run_rule
+from epifit.pipeline.workers import ERROR_MARK, run_in_worker, start_server
 from epifit.sources.freshness import check_dates
 
 _held = ExitStack()  # until Snakemake ends
 
 
-def run_job(params: Any, wildcards: Any, log: Any) -> None:
-    """The body of every rule."""
-    if not run_rule(params.job, wildcards, log):
+def call(function: str, params: Any, log: Any, /, **arguments: Any) -> None:
+    """Run "module:function" in a worker, with a rule's named params and these arguments.
+
+    The param `code` is not passed on. It is there so that changed code reruns the rule.
+    """
+    named = {key: own for key, own in params.items() if key != "code"} | arguments
+    # Snakemake's own lists and strings would make each worker import it.
+    if problem := run_in_worker(function, json.loads(json.dumps(named)), Path(log[0])):
+        # A log lies in a folder of its analysis's name, or has its scenario's.
+        owner = {"logs": "", "scenarios": Path(log[0]).stem}.get(
+            own := Path(log[0]).parent.name, own
+        )
+        for line in problem.splitlines():
+            print(ERROR_MARK + f"{owner}: " * bool(owner) + line, file=sys.stderr, flush=True)
         raise WorkflowError(f"See {log[0]}")
+
+
+def each_region(function: str, params: Any, log: Any, /, **arguments: Any) -> None:
+    """Call a stage's function for each region of one shard."""
+    call("epifit.pipeline.steps:run_shard", params, log, function=function, **arguments)
+
+
+def all_regions(function: str, params: Any, log: Any, /, **arguments: Any) -> None:
+    """Call a stage's function once, on what the shards found."""
+    call("epifit.pipeline.steps:pool_shards", params, log, function=function, **arguments)
 
 
 def check_ages(plan: Plan) -> None:
@@ -43,6 +65,7 @@ def open_study(workflow: Any, config: dict[str, Any]) -> Plan:
     try:
         study, locate = load_study(Path(config["study"]))
         plan = Plan(study, frozenset(config.get("skip", ())))
+        start_server(plan.list_modules() if workflow.is_main_process else [])
         if workflow.is_main_process:
             if not config.get("locked"):  # `epifit run` has done both already
                 claim(plan, "choose another `results_dir`", [Path(config["study"])])

@@ -1,35 +1,20 @@
-"""Every stage, declared once. The plan, the rules, `epifit fit` and the API follow from these.
+"""Every stage, declared once. The rules, `epifit fit` and the API follow from these.
 
 Functions are named as "module:function" and imported when they run, so planning stays quick.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from pkgutil import resolve_name
-from typing import Any
 
 from epifit import assumptions
 from epifit.settings.analysis import Analysis, FileFormat
-from epifit.stamps import stamp_code
 
 
 @dataclass(frozen=True, kw_only=True)
 class Stage:
-    """A change to one of its keys, or to any code or library that it imports, reruns it."""
-
     name: str
-    function: str  # takes a Job
-    keys: tuple[str, ...] = ()  # of the analysis; it is told no others
+    keys: tuple[str, ...] = ()  # of the analysis. Its rule is told no others, and reruns for these
     seconds: Callable[[Analysis], float] = lambda _: 0.0  # a region, roughly; it sets the shards
-
-    @property
-    def functions(self) -> list[str]:
-        return [self.function]
-
-    @cached_property
-    def stamp(self) -> str:
-        return stamp_code(*(name.partition(":")[0] for name in self.functions))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,14 +25,15 @@ class TableStage(Stage):
     loads each region's array of a name, and gives the rows of all regions.
     """
 
+    function: str
     tables: tuple[str, ...]
     pool: str | None = None
-    fits: bool = False  # it needs the kernel, the seed and the user's own models
     wanted: Callable[[Analysis], bool] = lambda _: True  # or else it writes no tables
 
     @property
-    def functions(self) -> list[str]:
-        return [self.function, "pipeline.steps:run_shard", *filter(None, [self.pool])]
+    def outputs(self) -> tuple[str, ...]:
+        """The details are what the report says of a region beyond its tables."""
+        return (*self.tables, "data_notes", "details")
 
 
 LONG_TABLES = (
@@ -73,10 +59,6 @@ def file_name(table: str, parquet: bool) -> str:
     return f"{table}.{'parquet' if parquet and table in LONG_TABLES else 'csv'}"
 
 
-def find_function(name: str) -> Any:
-    return resolve_name(f"epifit.{name}")
-
-
 _WINDOW = (
     *assumptions.KEYS, "start", "end", "last_weeks", "repair", "missing_days", "backlogs",
     "incomplete_days", "versions", "reporting_changes", "holidays",
@@ -84,11 +66,9 @@ _WINDOW = (
 _FITTING = (*_WINDOW, "fit_to", "loss")
 _FORECASTING = (*_FITTING, "forecast_weeks", "shards")
 _FIT_SECONDS = 0.02
-_EARLIER_ORIGINS_SECONDS = 0.25  # from which a forecast learns its own errors
 
 READ = Stage(
     name="read",
-    function="pipeline.jobs.read:read",
     keys=(
         "source",
         "file",
@@ -101,14 +81,14 @@ READ = Stage(
 )
 NOWCAST = TableStage(
     name="nowcast",
-    function="forecasting.tasks:nowcast",
+    function="epifit.forecasting.tasks:nowcast",
     keys=("source", "end", "versions", "shards"),
     seconds=lambda _: 1e-4,
     tables=("nowcast", "delays"),
 )
 SERIES = TableStage(
     name="series",
-    function="series.series_rows:describe_region",
+    function="epifit.series.series_rows:describe_region",
     keys=(
         *_WINDOW,
         "reporting_delay",
@@ -123,12 +103,14 @@ SERIES = TableStage(
 )
 # For the API, which can give these two without the rest of their stage.
 DETECT = {
-    name: TableStage(name=name, function=f"series.severity.severity_rows:{name}", tables=(name,))
+    name: TableStage(
+        name=name, function=f"epifit.series.severity.severity_rows:{name}", tables=(name,)
+    )
     for name in ("alerts", "seasons")
 }
 FIT = TableStage(
     name="fit",
-    function="fitting.fit_rows:describe_fits",
+    function="epifit.fitting.fit_rows:describe_fits",
     keys=(*_FORECASTING, "holdout_days", "interventions", "reporting_delay"),
     seconds=lambda a: _FIT_SECONDS * len(a.models) * (2 if a.holdout_days else 1),
     tables=(
@@ -142,14 +124,13 @@ FIT = TableStage(
         "effects",
         "effect_curves",
     ),
-    fits=True,
 )
 FORECAST = TableStage(
     name="forecast",
-    function="forecasting.tasks:forecast",
-    pool="forecasting.tasks:pool_forecast",
+    function="epifit.forecasting.tasks:forecast",
+    pool="epifit.forecasting.tasks:pool_forecast",
     keys=(*_FORECASTING, "paths", "beds", "submission", "baseline_excludes"),
-    seconds=lambda a: a.forecasts * (_FIT_SECONDS * len(a.models) + _EARLIER_ORIGINS_SECONDS),
+    seconds=lambda a: a.forecasts * _FIT_SECONDS * (len(a.models) + 1),
     tables=(
         "forecast",
         "outlook",
@@ -159,17 +140,14 @@ FORECAST = TableStage(
         "level_forecast",
         "paths",
     ),
-    fits=True,
 )
 BACKTEST = TableStage(
     name="backtest",
-    function="forecasting.tasks:backtest",
-    pool="forecasting.tasks:pool_backtest",
+    function="epifit.forecasting.tasks:backtest",
+    pool="epifit.forecasting.tasks:pool_backtest",
     keys=(*_FORECASTING, "backtest"),
     seconds=lambda a: (
-        _EARLIER_ORIGINS_SECONDS + len(a.backtest.saturdays()) * _FIT_SECONDS * len(a.models)
-        if a.backtest
-        else 0.0
+        len(a.backtest.saturdays()) * _FIT_SECONDS * (len(a.models) + 1) if a.backtest else 0.0
     ),
     tables=(
         "backtest",
@@ -181,52 +159,19 @@ BACKTEST = TableStage(
         "wave_backtest",
         "wave_scores",
     ),
-    fits=True,
     wanted=lambda a: a.backtest is not None,
 )
-NOTES = Stage(name="notes", function="pipeline.steps:join_notes")
-CHANGES = Stage(name="changes", function="pipeline.jobs.changes:changes")
-ISSUE = Stage(name="issue", function="pipeline.jobs.issue:issue", keys=("source", "end"))
-SUBMISSION = Stage(
-    name="submission",
-    function="pipeline.jobs.submission:submission",
-    keys=("source", "submission", "versions"),
-)
+ISSUE = Stage(name="issue", keys=("source", "end"))
+SUBMISSION = Stage(name="submission", keys=("source", "submission", "versions"))
 PLOT = Stage(
     name="plot",
-    function="pipeline.jobs.plot:plot",
     keys=(*assumptions.KEYS, "end", "versions", "credit", "plots", "plot_format", "shards"),
     seconds=lambda _: 1.5,
 )
-REPORT = Stage(
-    name="report",
-    function="pipeline.jobs.pages:report",
-    keys=tuple(Analysis.model_fields),
-)
-TABLE_STAGES = (NOWCAST, SERIES, FIT, FORECAST, BACKTEST)
-CHART_STAGES = tuple(stage.name for stage in TABLE_STAGES if stage is not BACKTEST)
-ANALYSIS_STAGES = (
-    READ,
-    *TABLE_STAGES,
-    NOTES,
-    CHANGES,
-    ISSUE,
-    SUBMISSION,
-    PLOT,
-    REPORT,
-)  # in the order in which they run
-
-COMPILE = Stage(name="compile", function="pipeline.jobs.kernel:compile_kernel")
-SCENARIO = Stage(
-    name="scenario",
-    function="pipeline.jobs.scenario:scenario",
-    keys=(*_FITTING, "credit", "forecast_weeks", "holdout_days"),
-)
-SCENARIOS, INDEX = (
-    Stage(name=name, function=f"pipeline.jobs.pages:{name}") for name in ("scenarios", "index")
-)
-DOWNLOAD = Stage(name="download", function="pipeline.inputs:download")
-STAGES = {s.name: s for s in (*ANALYSIS_STAGES, COMPILE, SCENARIO, SCENARIOS, INDEX, DOWNLOAD)}
+REPORT = Stage(name="report", keys=tuple(Analysis.model_fields))
+SCENARIO = Stage(name="scenario", keys=(*_FITTING, "credit", "forecast_weeks", "holdout_days"))
+LIVE_STAGES = (NOWCAST, SERIES, FIT, FORECAST)
+TABLE_STAGES = (*LIVE_STAGES, BACKTEST)
 
 
 def list_tables(analysis: Analysis) -> list[str]:

@@ -1,75 +1,106 @@
-"""Processes that run one job after another, so that the libraries are imported once a core.
+"""Processes that run one job after another, so that the libraries are imported only once.
 
-A worker reads a job a line and answers with a line. It ends when its input does, as when
-Snakemake is killed. One that dies fails only the job that it held.
+A job is a function's name with its arguments. A worker ends when its parent does, and one that
+dies fails only the job that it held.
 """
 
-import gc
-import json
 import logging
+import multiprocessing
 import os
 import signal
-import subprocess
 import sys
 import traceback
-from contextlib import redirect_stderr, redirect_stdout
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
+from importlib.machinery import ModuleSpec
+from multiprocessing import forkserver
+from multiprocessing.connection import Connection
 from pathlib import Path
+from pkgutil import resolve_name
 from queue import Empty, LifoQueue
-from typing import Any
+from typing import Any, Literal
 
 from epifit.errors import EpifitError
 from epifit.ownership import LOG_HEADING
-from epifit.pipeline.job import Job
 
 ERROR_MARK = "epifit error: "  # the command line shows the lines of the log that begin so
-# The jobs already use every core.
-_THREAD_LIMITS = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_idle: "LifoQueue[subprocess.Popen[str]]" = LifoQueue()
+_idle: "LifoQueue[Worker]" = LifoQueue()
 
 
-def run_rule(text: str, wildcards: Any, log: Any) -> bool:
-    """Run a rule's job in a worker, with its output in the rule's log. Return its success."""
-    job, shard = Job.parse(text), wildcards.get("shard")
-    job = replace(job, shard=int(shard) if shard else None)
+class Worker:
+    def __init__(self, method: Literal["fork", "forkserver"]) -> None:
+        context: Any = multiprocessing.get_context(method)
+        self._pipe, theirs = context.Pipe()
+        ends = theirs, self._pipe if method == "fork" else None
+        self.process = context.Process(target=_serve, args=ends, daemon=True)
+        self.process.start()
+        self._running = 0
+        theirs.close()
+
+    def start(self, function: str, arguments: Mapping[str, Any], log: Path | None = None) -> None:
+        self._running += 1
+        with suppress(OSError):  # `finish` says why it ended
+            self._pipe.send((function, arguments, log))
+
+    def finish(self) -> str:
+        """Wait for its jobs, and return what went wrong in the last, if anything."""
+        running, self._running = self._running, 0
+        with suppress(EOFError, OSError):
+            return str([self._pipe.recv() for _ in range(running)][-1])
+        self.process.join()
+        status = self.process.exitcode
+        cause = signal.Signals(-status).name if status < 0 else f"status {status}"
+        hint = " If you did not stop it, the machine may be out of memory." * (cause == "SIGKILL")
+        return f"the job was stopped ({cause}).{hint}"
+
+
+def start_server(modules: Sequence[str]) -> None:
+    """Start the process that the workers are forked from, which imports these for them all."""
+    # The jobs already use every core.
+    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
+    # Or each worker would import the main module, which is Snakemake.
+    sys.modules["__main__"].__spec__ = ModuleSpec("__main__", None)
+    forkserver.set_forkserver_preload(["epifit.pipeline.preload", *modules])
+    forkserver.ensure_running()
+
+
+def run_in_worker(function: str, arguments: Mapping[str, Any], log: Path) -> str:
+    """Run a job with its output in `log`. Return what went wrong, if anything."""
     try:
         worker = _idle.get_nowait()
     except Empty:
-        worker = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | _THREAD_LIMITS,
-            text=True,
-        )
-    assert worker.stdin and worker.stdout
-    print(json.dumps([str(job), log[0]]), file=worker.stdin, flush=True)
-    if answer := worker.stdout.readline():
+        worker = Worker("forkserver")
+    worker.start(function, arguments, log)
+    problem = worker.finish()
+    if worker.process.is_alive():
         _idle.put(worker)
-        problem = json.loads(answer)
-    else:
-        status = worker.wait()
-        cause = signal.Signals(-status).name if status < 0 else f"status {status}"
-        problem = f"the job was stopped ({cause})."
-        problem += " If you did not stop it, the machine may be out of memory." * (
-            cause == "SIGKILL"
-        )
-    for line in problem.splitlines():
-        print(
-            ERROR_MARK + (f"{job.name}: {line}" if job.name else line), file=sys.stderr, flush=True
-        )
-    return not problem
+    return problem
 
 
-def _run_logged(job: Job, path: Path) -> str:
-    """Return what went wrong, if anything."""
-    with path.open("w", 1, "utf-8") as log, redirect_stdout(log), redirect_stderr(log):
+def _serve(pipe: "Connection[str, Any]", other_end: "Connection[Any, str] | None") -> None:
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+    if other_end:  # a fork holds it too, and would then outlive its parent
+        other_end.close()
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.send(_run(*pipe.recv()))
+
+
+def _run(function: str, arguments: Mapping[str, Any], path: Path | None) -> str:
+    """A rule's params are plain values, which the function's annotations turn into objects."""
+    from pydantic import validate_call
+
+    with ExitStack() as stack:
+        log = stack.enter_context(Path(path or os.devnull).open("w", 1, "utf-8"))
+        stack.enter_context(redirect_stdout(log))
+        stack.enter_context(redirect_stderr(log))
         log.write(LOG_HEADING)
         logging.basicConfig(stream=log, format="%(asctime)s %(message)s", force=True)
         logging.getLogger("epifit").setLevel(logging.INFO)
         problem = ""
         try:
-            job.run()
+            validate_call(resolve_name(function))(**arguments)
         except (EpifitError, OSError) as error:
             problem = str(error)
         except Exception as error:
@@ -77,17 +108,3 @@ def _run_logged(job: Job, path: Path) -> str:
             problem = f"internal error, please report it with {path}: {error!r}"
         print(problem or "done")
     return problem
-
-
-def _serve() -> None:
-    gc.set_threshold(200_000)  # as the command line does
-    answers = os.fdopen(os.dup(1), "w", 1)
-    os.dup2(2, 1)  # so that no library can print into the answers
-    for line in sys.stdin:
-        text, log = json.loads(line)
-        print(json.dumps(_run_logged(Job.parse(text), Path(log))), file=answers)
-    os._exit(0)
-
-
-if __name__ == "__main__":
-    _serve()

@@ -1,39 +1,40 @@
-"""The numbers behind the report's own charts, picked from the tables' rows as they are written.
+"""The numbers behind the report's own charts, picked from the rows of the long tables."""
 
-So the report need not read the long tables. Dates are days since 1970.
-"""
-
-import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from epifit.arrays import LEVELS, Array, find_runs, quantile
+from epifit.report.results import Results
 from epifit.tables import Output, Rows
 
 _ALL_POINTS = 240_000  # of one curve over all regions: the page then stays under 25 MB
 _FEWEST_POINTS, _MOST_POINTS = 20, 1200
-_QUOTED = 42
 _FAN = {"lower": 0.025, "low": 0.25, "value": 0.5, "high": 0.75, "upper": 0.975}
+# The tables that hold them, with the columns that tell a region's series apart.
+SERIES_KEYS = {
+    "series": [], "alerts": [], "rt": ["method"], "fitted": ["model", "target"],
+    "nowcast": ["target"], "forecast": ["model", "target"],
+}  # fmt: skip
 
 
-def add_charts(outputs: Iterable[Output], regions: int) -> Iterator[Output]:
-    points, best = int(np.clip(_ALL_POINTS // max(regions, 1), _FEWEST_POINTS, _MOST_POINTS)), None
+def gather_charts(outputs: Iterable[Output], results: Results) -> Iterator[Output]:
+    """Yield each region's series as JSON. `outputs` hold the details and the long tables."""
+    fits, regions = results["summary"], max(len(results["regions"]), 1)
+    best = dict(
+        zip(*(fits[name][fits.best.astype(bool)] for name in ("region", "model")), strict=True)
+    )
+    points = int(np.clip(_ALL_POINTS // regions, _FEWEST_POINTS, _MOST_POINTS))
     for table, rows in outputs:
-        if table == "charts":  # a stage's own
+        if table == "details":
             if rows["chart"] != "seasons" or points == _MOST_POINTS:
-                yield table, {**rows, "data": _to_json(rows["data"])}
-            continue
-        yield table, rows
-        if table == "summary":
-            best = rows["model"] if rows["best"] else None
-        elif rows.get("target", "cases") == "cases" or table == "forecast":
-            for chart, columns in pick(table, rows, points, best):
-                yield (
-                    "charts",
-                    {"region": rows["region"], "chart": chart, "data": _to_json(columns)},
-                )
+                yield table, rows
+        elif table in SERIES_KEYS and (
+            rows.get("target", "cases") == "cases" or table == "forecast"
+        ):
+            for chart, columns in pick(table, rows, points, best.get(rows["region"])):
+                yield "details", {"region": rows["region"], "chart": chart, "data": columns}
 
 
 def spread_batches(reported: Array, repaired: Array) -> Array:
@@ -43,10 +44,6 @@ def spread_batches(reported: Array, repaired: Array) -> Array:
         if last < len(spread) and reported[last] > repaired[last]:
             spread[first : last + 1] = reported[last] / (last + 1 - first)
     return spread
-
-
-def _to_json(columns: Rows) -> str:
-    return "{" + ",".join(f'"{name}":{_write(name, own)}' for name, own in columns.items()) + "}"
 
 
 def _thin(rows: Rows, points: int, **names: str) -> dict[str, Any]:
@@ -90,21 +87,6 @@ def pick(table: str, rows: Rows, points: int, best: str | None) -> Iterator[tupl
         if len(dates):
             edges = {name: quantile(fan, level) for name, level in _FAN.items()}
             yield name_series(table, target), {"x": dates} | edges
-
-
-def _write(name: str, values: Array | str | None) -> str:
-    if not isinstance(values, np.ndarray):
-        return json.dumps(values)
-    if values.dtype.kind == "M":
-        return f"[{','.join(map(str, values.astype(int).tolist()))}]"
-    return write_numbers(values, name == "reported")
-
-
-def write_numbers(values: Array, exact: bool) -> str:
-    """Sentences round the short series again, which must give what the tables would."""
-    form = "%.9g," if exact or len(values) <= _QUOTED else "%.4g,"
-    text = form * len(values) % tuple(np.where(np.isfinite(values), values, np.nan).tolist())
-    return f"[{text[:-1].replace('nan', 'null')}]"
 
 
 def name_series(name: str, target: str) -> str:

@@ -6,22 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epifit.report.chart_data import name_series, pick, pick_counts
+from epifit.report.chart_data import SERIES_KEYS, name_series, pick, pick_counts
 from epifit.report.region_view import RegionView
 from epifit.series.severity.seasons import THRESHOLDS
 
 _WEEKS_SHOWN, _PAST_SEASONS = 14, 7
 _EVERY_DATE = 10**9
-# The tables behind each chart, with the columns that part their series.
-_TABLES: dict[str, dict[str, list[str]]] = {
-    "counts": {},
-    "nowcast": {"nowcast": ["target"]},
-    "rt": {"rt": ["method"]},
-    "fit": {"fitted": ["model", "target"]},
-    "forecast": {"forecast": ["model", "target"], "nowcast": ["target"]},
-    "alerts": {"alerts": ["region"]},
-    "seasons": {},
-}
+_TABLES = {
+    "nowcast": ["nowcast"], "rt": ["rt"], "fit": ["fitted"], "forecast": ["forecast", "nowcast"],
+    "alerts": ["alerts"],
+}  # fmt: skip
 
 
 def _days(dates: Any) -> Any:
@@ -40,7 +34,8 @@ def gather(kind: str, region: RegionView) -> dict[str, Any]:
     best = region.best.model if kind in ("fit", "rt") and region.best is not None else None
     for target in region.targets:
         data[name_series("counts", target)] = pick_counts(series, target, _EVERY_DATE)
-    for table, keys in _TABLES[kind].items():
+    for table in _TABLES.get(kind, ()):
+        keys = SERIES_KEYS[table] or ["region"]
         for values, own in region.rows(table).groupby(keys, sort=False):
             rows = _as_rows(own) | dict(zip(keys, values, strict=True))
             data |= dict(pick(table, rows, _EVERY_DATE, best))

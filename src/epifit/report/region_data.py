@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,10 @@ import numpy as np
 from markupsafe import Markup
 
 from epifit.arrays import Array
-from epifit.report.chart_data import write_numbers
 from epifit.report.charts import CHARTS, Chart, Subject
 from epifit.report.region_tables import list_tables
 from epifit.report.results import Results
-from epifit.tables import read_table
+from epifit.tables import read_table, write_numbers
 
 Charts = Mapping[str, Mapping[str, str]]  # JSON, by region and series
 
@@ -39,11 +39,14 @@ class _Pool:
 
     def __init__(self) -> None:
         self.items: dict[str, int] = {}
+        self._add_text = cache(
+            lambda text: self.items.setdefault(
+                json.dumps(text, ensure_ascii=False), len(self.items)
+            )
+        )
 
     def add(self, own: Any) -> Any:
-        if isinstance(own, str):
-            return self.items.setdefault(json.dumps(own, ensure_ascii=False), len(self.items))
-        return [self.add(part) for part in own]
+        return [self._add_text(part) if isinstance(part, str) else self.add(part) for part in own]
 
     def add_numbers(self, values: Array, exact: bool = False) -> int:
         return self.items.setdefault(write_numbers(values, exact), len(self.items))

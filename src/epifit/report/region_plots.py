@@ -42,8 +42,10 @@ def draw_regions(
         try:
             if figure := draw_region(kind, results, counts.take([rows[name]]), analysis, credit):
                 style.save(figure, folder / f"{stems[name]}.{kind}", analysis.plot_format)
+                style.recycle(figure)
         except Exception:  # one odd region must not cost the others their report
             logging.getLogger("epifit").exception("cannot draw %s of %r", kind, name)
+    style.drop_spares()
 
 
 def draw_region(

@@ -7,6 +7,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import matplotlib as mpl
 import numpy as np
@@ -26,6 +27,9 @@ _COLOURS = [BLUE, RED, GREEN, ORANGE, PURPLE, SKY]
 _DASHES = ["-", "--", ":", "-."]
 _WIDTH = 7.6
 _WIDE_BAND = 5  # a band this much higher than the curves would flatten them, but for a log scale
+_Shape = tuple[int, int, bool]
+_shapes: WeakKeyDictionary[Figure, _Shape] = WeakKeyDictionary()
+_spare: dict[_Shape, Figure] = {}
 
 
 @cache
@@ -68,12 +72,36 @@ def shorten(text: str, length: int = 40) -> str:
 def new_figure(title: str, note: str, rows: int = 1, columns: int = 1, shared: bool = True) -> Any:
     """Return a figure and its axes, row by row."""
     _set_up()
-    figure = Figure((_WIDTH, 1.7 + 1.9 * rows), dpi=125, layout="constrained")
-    FigureCanvasAgg(figure)
+    if figure := _spare.pop(shape := (rows, columns, shared), None):
+        for axes in figure.axes:
+            _wipe(axes)
+    else:
+        figure = Figure((_WIDTH, 1.7 + 1.9 * rows), dpi=125, layout="constrained")
+        FigureCanvasAgg(figure)
+        figure.subplots(rows, columns, sharex="col" if shared else "none")
+    _shapes[figure] = shape
     figure.suptitle(_wrap(title, 74), x=0.01, ha="left", fontsize=12, color=INK)
     figure.supxlabel(_wrap(note, 115), x=0.01, ha="left", fontsize=8, color=GREY)
-    axes = figure.subplots(rows, columns, sharex="col" if shared else "none", squeeze=False)
-    return figure, list(axes.ravel())
+    return figure, list(figure.axes)
+
+
+def recycle(figure: Figure) -> None:
+    """Keep a saved figure for the next plot of its shape: new axes and ticks are slow to make."""
+    if not figure.get_constrained_layout():  # that layout would start from the last one
+        _spare[_shapes[figure]] = figure
+
+
+def drop_spares() -> None:
+    _spare.clear()
+
+
+def _wipe(axes: Axes) -> None:
+    """`Axes.clear` would throw away the ticks too."""
+    for artist in (*axes.lines, *axes.collections, *axes.patches, *axes.texts, axes.get_legend()):
+        if artist:
+            artist.remove()
+    axes.set(xscale="linear", yscale="linear", xlabel="", ylabel="", autoscale_on=True)
+    axes.relim()
 
 
 def _wrap(text: str, width: int) -> str:

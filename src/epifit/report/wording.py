@@ -3,6 +3,7 @@
 import math
 import re
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,7 @@ def dates(days: list[int]) -> Any:
     return np.array(days, "datetime64[D]")
 
 
+@lru_cache(4096)  # most regions have the same few warnings
 def plain(text: str, noun: str) -> str:
     """Give a stage's sentence the report's form of dates, and its word for what is counted."""
 

@@ -7,7 +7,7 @@ past surprises, has two readings: a fall or reports still to come, and a surge o
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy.special import beta
 
 from epifit.arrays import Array
 
@@ -76,7 +76,7 @@ def find_doubt(values: Array, spans: Array, step: int, deaths: bool = False) -> 
     chance_sd = np.sqrt(2 * np.exp(-np.maximum(expected, (expected + logs[:, 0]) / 2)))
     sd = np.hypot(np.maximum(usual, np.hypot(chance_sd, _LEAST_SD)), _GROWTH_ERROR * growth[:, 0])
 
-    ordinary = stats.t.pdf(surprise, _TAILS, scale=sd)
+    ordinary = _student(surprise / sd) / sd
     # Any share may have come in so far, and next to nothing is likelier than its size suggests.
     misleading = np.exp(-np.abs(surprise))
     misleading = np.where(surprise > 0, _BACKLOG * misleading, _INCOMPLETE * (misleading + 0.15))
@@ -171,3 +171,9 @@ def find_wild_report(values: Array) -> Doubt | None:
     kind = "maybe_backlog" if surprise > 0 else "maybe_incomplete"
     usual = max(float(np.exp(expected)) - _STEADYING, 0)
     return Doubt(kind, int(known[-2]) + 1, int(known[-1]) + 1, _WILD, values[known[-1]], usual)
+
+
+def _student(scores: Array) -> Array:
+    """Return Student's density. scipy.stats takes half a second to import."""
+    peak = 1 / (np.sqrt(_TAILS) * beta(0.5, _TAILS / 2))
+    return np.asarray(peak * (1 + scores**2 / _TAILS) ** (-(_TAILS + 1) / 2))

@@ -71,7 +71,7 @@ def _describe_series(
         "detail": " ".join(text for _, text in sentences),
     }  # fmt: skip
     remarks = {"warnings": sentences, "missing": severity.missing}
-    yield "charts", {"region": series.region.name, "chart": "remarks", "data": remarks}
+    yield "details", {"region": series.region.name, "chart": "remarks", "data": remarks}
 
 
 def _describe_notes(series: Series) -> Iterator[Output]:

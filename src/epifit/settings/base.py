@@ -1,7 +1,7 @@
 """What all parts of the configuration share: strict keys and readable errors."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date
 from typing import Annotated, Any, Self
 
@@ -46,6 +46,12 @@ class Section(BaseModel):
         except ValidationError as error:
             lines = [_describe(problem, locate or dotted) for problem in error.errors()]
             raise EpifitError("\n".join(dict.fromkeys(lines))) from None
+
+    def dump(self, keys: Iterable[str] | None = None) -> dict[str, Any]:
+        """Return plain values that `parse` takes: of these keys, or of all."""
+        return self.model_dump(
+            mode="json", by_alias=True, include=None if keys is None else set(keys)
+        )
 
 
 def dotted(place: Place) -> str:

@@ -25,7 +25,12 @@ def _entry(dataset: Dataset, paths: dict[str, Path]) -> Path:
             f"Cannot open {error.filename}: {error.strerror}. Check the path; "
             "in a configuration, `file` is relative to the configuration's folder."
         ) from None
-    return dataset.data_dir / "cache" / dataset.key / digest([sums, stamp_code("sources.cache")])
+    return (
+        dataset.data_dir
+        / "cache"
+        / dataset.key
+        / digest([sums, stamp_code("epifit.sources.cache")])
+    )
 
 
 def _paths(dataset: Dataset) -> dict[str, Path]:

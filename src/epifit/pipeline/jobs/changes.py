@@ -4,8 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from epifit.ownership import RECORD, publishing
-from epifit.pipeline.job import Job
-from epifit.pipeline.stages import CHART_STAGES
+from epifit.pipeline.folders import Folders
 from epifit.pipeline.store import write_tables
 from epifit.report.answer.regions import tabulate_regions
 from epifit.report.region_data import read_charts
@@ -13,20 +12,20 @@ from epifit.report.results import Results
 from epifit.reruns.changes import Memory, describe_changes, update_memory
 
 
-def changes(job: Job) -> None:
-    rows = describe_changes(_update(job))
-    write_tables({"changes": Path(job.out, "changes.csv")}, rows, publishing)
+def write_changes(folders: Folders) -> None:
+    rows = describe_changes(_update(folders, [folders.charts]))
+    write_tables({"changes": folders.table("changes")}, rows, publishing)
 
 
-def remember(job: Job) -> None:
-    """Take the findings from an earlier release's tables, if they are whole."""
+def remember(folders: Folders) -> None:
+    """Take the findings from the tables of format 2, if they are whole."""
     with suppress(OSError, ValueError, LookupError, AttributeError):
-        _update(job)
+        _update(folders, sorted(folders.work.glob("charts/*.csv")))
 
 
-def _update(job: Job) -> Memory:
-    results, path = Results(Path(job.out)), Path(job.out, RECORD, "last-runs.parquet")
-    charts = read_charts([own for own in map(job.charts, CHART_STAGES) if own.exists()])
-    memory = update_memory(Memory.load(path), results["series"], tabulate_regions(results, charts))
+def _update(folders: Folders, charts: list[Path]) -> Memory:
+    results, path = Results(folders.out), folders.out / RECORD / "last-runs.parquet"
+    regions = tabulate_regions(results, read_charts(charts))
+    memory = update_memory(Memory.load(path), results["series"], regions)
     memory.save(path)
     return memory

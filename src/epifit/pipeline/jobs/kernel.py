@@ -8,11 +8,10 @@ from epifit.models.library import FITTED
 from epifit.observations.panel import Panel
 from epifit.observations.periods import Period
 from epifit.observations.regions import Region
-from epifit.pipeline.job import Job
 from epifit.settings.analysis import Analysis
 
 
-def compile_kernel(_: Job) -> None:
+def compile_kernel() -> None:
     """Fit a made-up wave, so that the kernel is compiled and cached before the jobs need it."""
     # The integrator takes longest to compile, and every fit waits for it.
     run(FITTED["sir"], {"N": 3.0, "R0": 2.0, "infectious_days": 5.0}, np.ones((3, 1)), 1)

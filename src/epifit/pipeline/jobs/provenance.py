@@ -1,35 +1,38 @@
 """Where results came from."""
 
 import platform
+from collections.abc import Mapping
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 from epifit.assumptions import assume
-from epifit.files import read_json
-from epifit.pipeline.job import Job
-from epifit.report.credit import Credit, find_credit
 from epifit.settings.analysis import Analysis
+from epifit.settings.scenario import CustomModel
+from epifit.sources.dataset import hide_secrets
 
 FORMAT = 3  # of the results and data folders
 _PACKAGES = "epifit snakemake numpy scipy pandas numba lmfit matplotlib requests"
 
 
-def job_credit(job: Job) -> Credit:
-    return find_credit(job.analysis, read_json(Path(job.receipt)))
-
-
-def describe_provenance(job: Job, analysis: Analysis, receipt: dict[str, Any]) -> dict[str, Any]:
+def describe_provenance(
+    name: str,
+    analysis: Analysis,
+    seed: int,
+    custom_models: Mapping[str, CustomModel],
+    receipt: dict[str, Any],
+) -> dict[str, Any]:
+    settings = analysis.dump()
+    settings |= {key: settings[key] and hide_secrets(settings[key]) for key in ("file", "mirror")}
     return {
         "format": FORMAT,
-        "analysis": job.name,
+        "analysis": name,
         "simulated": receipt["simulated"],
         "inputs": receipt["inputs"],
-        "configuration": job.settings
+        "configuration": settings
         | {
             "smoothing_days": assume(analysis).smoothing_days,
-            "seed": job.seed,
-            "custom_models": job.custom_models,
+            "seed": seed,
+            "custom_models": {own: table.dump() for own, table in custom_models.items()},
         },
         "assumptions": vars(assume(analysis).disease) if assume(analysis).serial else {},
         "versions": {"python": platform.python_version()}

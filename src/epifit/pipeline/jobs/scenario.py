@@ -3,36 +3,47 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from epifit.files import write_json
+from epifit.files import read_json, write_json
 from epifit.models.custom import fittable
 from epifit.models.flows import Model
 from epifit.ownership import RECORD, Record, publishing
-from epifit.pipeline.job import Job
-from epifit.pipeline.jobs.provenance import FORMAT, job_credit
+from epifit.pipeline.folders import Folders
+from epifit.pipeline.jobs.provenance import FORMAT
 from epifit.pipeline.stages import SCENARIO_TABLES
-from epifit.pipeline.steps import open_task, read_custom_models
+from epifit.pipeline.steps import open_task
 from epifit.pipeline.store import write_tables
+from epifit.report.credit import find_credit
 from epifit.report.scenario_plots import draw_scenario
 from epifit.scenarios.from_fit import continue_region
 from epifit.scenarios.simulate import simulate
 from epifit.scenarios.variants import choose_model
-from epifit.settings.scenario import Scenario
+from epifit.settings.analysis import Analysis
+from epifit.settings.scenario import CustomModel, Scenario
 from epifit.sources.fetch import fetch_contacts
 from epifit.sources.publishers import mixing
 from epifit.task import Task
 
 
-def scenario(job: Job) -> None:
-    settings, out, name = Scenario.parse(job.scenario), Path(job.out), job.name
-    if settings.from_fit:
-        task = open_task(job)
+def run_scenario(
+    out: Path,
+    settings: Scenario,
+    seed: int,
+    custom_models: dict[str, CustomModel],
+    fitted: tuple[Folders, Analysis] | None,
+    contacts_from: tuple[Path, str | None, dict[str, str | None]] | None,
+) -> None:
+    """It continues the analysis that was `fitted`, or takes contacts from a folder or a mirror."""
+    name, (data_dir, mirror, checksums) = out.name, contacts_from or (Path(), None, {})
+    if settings.from_fit and fitted:
+        task = open_task(fitted[0].counts, fitted[1], seed, custom_models)
         models = _list_models(settings.from_fit.model, task)
-        outputs = continue_region(name, settings, models, task.known, task.analysis, job.seed)
-        note = f"A simulated what-if from a fit. {job_credit(job).line}"
+        outputs = continue_region(name, settings, models, task.known, task.analysis, seed)
+        credit = find_credit(task.analysis, read_json(fitted[0].receipt))
+        note = f"A simulated what-if from a fit. {credit.line}"
     else:
-        contacts = fetch_contacts(settings.groups, Path(job.data_dir), job.mirror)
-        model = choose_model(settings, read_custom_models(job), contacts)
-        outputs = simulate(name, settings, model, job.seed, contacts)
+        contacts = fetch_contacts(settings.groups, data_dir, mirror)
+        model = choose_model(settings, custom_models, contacts)
+        outputs = simulate(name, settings, model, seed, contacts)
         note = f"Simulated with the model {settings.model}."
         note += f" {mixing.CREDIT}." * bool(settings.groups and settings.groups.place)
     write_tables(
@@ -42,7 +53,7 @@ def scenario(job: Job) -> None:
         draw_scenario(out, name, settings, note, Path(scratch, "plot"))
         for path in (plots := list(Path(scratch).iterdir())):
             Record(out).copy(path, out / path.name)
-    record = {"format": FORMAT, "configuration": job.scenario, "contacts": job.checksums}
+    record = {"format": FORMAT, "configuration": settings.dump(), "contacts": checksums}
     write_json(out / "provenance.json", record, publishing)
     Record(out).clear(
         {*SCENARIO_TABLES.values(), *(path.name for path in plots), "provenance.json"}

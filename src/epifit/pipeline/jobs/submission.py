@@ -1,20 +1,19 @@
 """Write a forecast hub's file, and a draft of the model's description."""
 
 from importlib.metadata import version
-from pathlib import Path
 
 from epifit.files import read_json, write_json
 from epifit.ownership import Record
-from epifit.pipeline.job import Job
+from epifit.pipeline.folders import Folders
 from epifit.report.results import Results
-from epifit.settings.analysis import Submission
+from epifit.settings.analysis import Analysis, Submission
 from epifit.sources.publishers import SOURCES
 from epifit.sources.publishers.submission import build_submission, draft_metadata, list_obstacles
 
 
-def submission(job: Job) -> None:
-    results, analysis, text, closes = Results(Path(job.out)), job.analysis, "", None
-    hubverse, rounds = results["hubverse"], read_json(Path(job.receipt)).get("rounds", {})
+def write_submission(folders: Folders, analysis: Analysis) -> None:
+    results, text, closes = Results(folders.out), "", None
+    hubverse, rounds = results["hubverse"], read_json(folders.receipt).get("rounds", {})
     if names := analysis.submission:
         codes = dict(zip(results["regions"].region, results["regions"].code, strict=True))
         rows, obstacles = build_submission(
@@ -24,7 +23,7 @@ def submission(job: Job) -> None:
         if rows is not None:
             day, model = f"{rows.reference_date.iloc[0]:%F}", names.identifier
             name = f"submission/{model}/{day}-{model}.csv"
-            with Record(Path(job.out)).publishing(Path(job.out, name)) as draft:
+            with Record(folders.out).publishing(folders.out / name) as draft:
                 rows.to_csv(draft, index=False, na_rep="NA", float_format="%.12g")
             text, closes = f"The hub's file is {name}.", rounds.get("closes", {}).get(day)
             if not rounds:
@@ -32,18 +31,18 @@ def submission(job: Job) -> None:
                 text += (
                     ", and the peak's targets are left out" * (analysis.source == "flusight") + "."
                 )
-            text += _draft_metadata(job, names)
+            text += _draft_metadata(folders, analysis, names)
     elif len(hubverse) and (obstacles := list_obstacles(hubverse, analysis.source, rounds)):
         text = f"hubverse.csv cannot go to a CDC hub: {'; '.join(obstacles)}."
-    write_json(Path(job.work, "submission.json"), {"text": text, "closes": closes})
+    write_json(folders.work / "submission.json", {"text": text, "closes": closes})
 
 
-def _draft_metadata(job: Job, names: Submission) -> str:
+def _draft_metadata(folders: Folders, analysis: Analysis, names: Submission) -> str:
     """Once the user has filled it in, it is theirs."""
-    name, source = f"model-metadata/{names.identifier}.yml", SOURCES[job.analysis.source]
-    if (record := Record(Path(job.out))).objection(path := Path(job.out, name)):
+    name, source = f"model-metadata/{names.identifier}.yml", SOURCES[analysis.source]
+    if (record := Record(folders.out)).objection(path := folders.out / name):
         return ""
-    versions = job.analysis.versions or (not source.versioned and job.analysis.versions is None)
+    versions = analysis.versions or (not source.versioned and analysis.versions is None)
     with record.publishing(path) as draft:
         text = draft_metadata(names.team, names.model, version("epifit"), source.credit, versions)
         draft.write_text(text, encoding="utf-8")

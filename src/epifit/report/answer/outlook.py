@@ -40,10 +40,6 @@ def describe_peak(region: Any, amounts: say.Amounts) -> str:
     when, (median, lower, upper) = amounts.date(likeliest), peak["height"]
     height = amounts.named(amounts.bare(median), amounts.block)
     likely = _state_range(lower, upper, amounts)
-    # The forecast's season can outlast the one by which the level is judged.
-    newest = pd.Timestamp(region.season.get("start_date"))
-    if peak["of"] == "season" and to_come < _SURELY_PASSED and pd.Timestamp(likeliest) < newest:
-        return f"Last season's peak was {when}, at {height}."
     if to_come > 0.5 and _is_too_early(peak):
         return f"It is too early to tell when this {peak['of']} will peak, or how high."
     if to_come > 0.5:
@@ -123,7 +119,9 @@ def describe_size(region: Any, amounts: say.Amounts) -> str:
     )
     if "more" in peak and region.trend != "reporting lapsed":
         start, own = say.dates(peak["start"])[0], peak["reported"][0]
-        if start >= region.start + pd.Timedelta(days=14) and own < region.cases:
+        if peak["of"] == "season":
+            text += f", and {exact(own)} in this season"
+        elif start >= region.start + pd.Timedelta(days=14) and own < region.cases:
             text += f", and {exact(own)} since the last trough, in {amounts.date(start)}"
         early = _is_too_early(peak)
         median, lower, upper = peak["soon" if early else "more"]

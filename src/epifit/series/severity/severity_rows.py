@@ -55,7 +55,7 @@ class Severity:
 
     def _add_weeks(self, totals: Totals) -> None:
         weeks = {"x": totals.dates[-_WEEKS_DRAWN:], "reported": totals.reported[-_WEEKS_DRAWN:]}
-        self._add("charts", {"chart": "weeks", "data": weeks})
+        self._add("details", {"chart": "weeks", "data": weeks})
 
     def _add_alerts(self, totals: Totals, rate: float) -> None:
         if totals.years < FEWEST_YEARS:
@@ -94,7 +94,7 @@ class Severity:
                 self._add("seasons", _describe_season(season, season.thresholds))
         if "seasons" not in self.missing:
             self.columns["level"] = seasons[-1].level_of(totals.values[-1])
-            self._add("charts", {"chart": "seasons", "data": _overlay(seasons[-_SEASONS_DRAWN:])})
+            self._add("details", {"chart": "seasons", "data": _overlay(seasons[-_SEASONS_DRAWN:])})
 
     def add_fatality(self, series: Series, counts: Panel, delay: DeathDelay | None) -> None:
         """`counts` hold this region, as reported."""

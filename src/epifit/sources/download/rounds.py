@@ -32,7 +32,7 @@ def _list(tasks: Any) -> Iterator[tuple[str, Any]]:
             closes |= {day: _find_deadline(day, end) for day in days}
         for target in _values(task["task_ids"]["target"]):
             dates.setdefault(target, []).extend(days)
-            if sample := task["output_type"].get("sample"):
+            if sample := task.get("output_type", {}).get("sample"):
                 yield (
                     f"samples of {target}",
                     sample["output_type_id_params"]["min_samples_per_task"],

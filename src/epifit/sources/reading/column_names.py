@@ -110,6 +110,7 @@ PLACES = [  # the finest first
     _set("location loc area geo geography place territory gebiet adm admin"),
     _set("country countryname countries nation land pays pais paese 国"),
 ]  # fmt: skip
+NO_PLACE = _set("unassigned unknown unallocated pending unbekannt inconnu desconocido ignorado")
 NOT_A_NAME = _set("code codes pcode codice codigo cod id uid fips iso type typ level tipo sort")
 NAME = _set("name label denominazione nom nombre nome")
 PEOPLE = _set(

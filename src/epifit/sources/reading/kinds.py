@@ -105,7 +105,9 @@ def find_restarts(totals: Array, dates: Array) -> Array:
     """
     ended, january = np.zeros(totals.shape), dates.astype("datetime64[M]").astype(int) % 12 == 0
     falls = np.fmax.accumulate(totals, axis=1) * (1 - _RESTART) >= totals
-    for row in np.flatnonzero((falls & (np.fmax.accumulate(totals, axis=1) > 0)).any(axis=1)):
+    begun = (np.fmax.accumulate(totals, axis=1) > 0) & ~np.isnan(totals)
+    january &= (falls & begun).sum(axis=0) > begun.sum(axis=0) / 2  # a new year is everyone's
+    for row in np.flatnonzero((falls & begun).any(axis=1)):
         own = totals[row]
         known = np.flatnonzero(~np.isnan(own))
         before, steps = own[known[:-1]], np.diff(own[known])

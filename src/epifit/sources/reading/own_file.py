@@ -14,7 +14,7 @@ from epifit.observations.signals import CHECKS, Kind
 from epifit.settings.analysis import FileFormat
 from epifit.sources.reading.calendar import mend_weeks
 from epifit.sources.reading.choices import offer_choices
-from epifit.sources.reading.column_names import ONSET
+from epifit.sources.reading.column_names import NO_PLACE, ONSET, words
 from epifit.sources.reading.formats.decode import Source, decode
 from epifit.sources.reading.grid import Grid, lay_out, lay_out_versions, number_regions
 from epifit.sources.reading.input_table import Table
@@ -217,6 +217,8 @@ def _settle_kinds(
 
 def _join_restarts(table: Table, totals: Array, grid: Grid) -> Array:
     ended = find_restarts(totals, grid.dates)
+    # These empty when their cases are given to a place, and would then count twice.
+    ended[[bool(words(name) & NO_PLACE) for name in grid.names]] = 0
     if ended.any():
         rows, columns = np.nonzero(ended)
         last = np.argmax(columns)
