@@ -1,9 +1,12 @@
 """Places in the checkout, and running the `epifit` command."""
 
+import json
 import os
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 
 import pytest
 
@@ -16,18 +19,33 @@ COMMAND = [sys.executable, "-m", "epifit"]
 
 def epifit(folder, *arguments, status=0, **environment):
     """Run the command in `folder`, check how it ends, and return all that it printed."""
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
-        cwd=folder,
-        env=os.environ | environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        timeout=900,
-    )
-    assert done.returncode == status, done.stdout
-    assert "Traceback" not in done.stdout, done.stdout
-    return done.stdout
+    is_plain = sys.platform == "linux" and environment.keys() <= {"EPIFIT_MIRROR"}
+    start = _fork if is_plain else _start_afresh
+    with NamedTemporaryFile("a+") as output:
+        ended = start(folder, [*map(str, arguments)], os.environ | environment, output)
+        said = Path(output.name).read_text()
+    assert ended == status, said
+    assert "Traceback" not in said, said
+    return said
+
+
+def _start_afresh(folder, arguments, environment, output):
+    streams = {"stdout": output, "stderr": output}
+    command = [*COMMAND, *arguments]
+    return subprocess.run(command, cwd=folder, env=environment, timeout=900, **streams).returncode
+
+
+def _fork(folder, arguments, environment, output):
+    warm = _keep_warm()
+    command = [str(folder), arguments, environment, output.name]
+    print(json.dumps(command), file=warm.stdin, flush=True)
+    return int(warm.stdout.readline())
+
+
+@cache
+def _keep_warm():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, "-m", "tests.warm"], cwd=ROOT, text=True, **pipes)
 
 
 def stamps(folder):

@@ -142,6 +142,7 @@ class Plan:
         wanted = {
             "epifit.series.series_rows": bool(analyses),
             "epifit.pipeline.jobs.kernel": any(own.models or own.forecasts for own in analyses),
+            "epifit.fitting.optimiser": any(set(own.models) - {"seir-waves"} for own in analyses),
             "epifit.pipeline.jobs.plot": any(own.plots for own in analyses),
         }
         return ["epifit.pipeline.steps", *filter(wanted.get, wanted), "epifit.pipeline.jobs.pages"]
