@@ -69,6 +69,12 @@ def test_every_table_has_the_same_waves():
     assert all(own == list(tables["waves"].start_date) for own in starts)
 
 
+@pytest.mark.real
+def test_japans_summer_of_2020_is_a_wave_of_its_own():
+    waves = epifit.fit(real_frame("toyokeizai", ["Japan"]), models="seir-waves", table="waves")
+    assert list(waves.peak_date.dt.strftime("%Y-%m")) == ["2020-04", "2020-08", "2021-01"]
+
+
 def test_advice_names_only_a_model_that_did_better():
     cases = observe(
         outbreak("seir", lambda t: 3.0 if t < 30 else 0.9, 1e7, 150).cases, np.random.default_rng(1)

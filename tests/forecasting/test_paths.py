@@ -136,6 +136,12 @@ def test_a_range_that_nobody_can_act_on_gives_way_to_the_next_weeks(tmp_path):
     assert "too early to tell how" not in " ".join(late.split())
 
 
+@pytest.mark.real
+def test_a_peak_above_every_weeks_median_is_explained():
+    result = epifit.analyse(real.real_frame("nyt", ["Georgia"], "2020-06-18"), disease="covid-19")
+    assert "still to come" in repr(result) and "peak in different weeks" in repr(result)
+
+
 def test_one_season_serves_regions_with_winters_months_apart():
     weeks, rng = np.arange(52 * 6), np.random.default_rng(1)
     means = [

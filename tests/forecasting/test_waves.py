@@ -94,6 +94,10 @@ def test_people_ill_are_forecast_as_people_ill():
     frame = epifit.read(ROOT / "data/example/boarding-school.csv", counts="active", population=763)
     fan = weeks(frame, disease="influenza")
     assert fan[1][0.5] < 20 and fan.max(axis=None) <= 763
+    assert fan[4][0.975] < 20  # nearly all the boys have had it
+    at_the_peak = weeks(frame[frame.date <= "1978-01-28"], disease="influenza")
+    assert at_the_peak[1][0.025] < frame.new_cases.tail(7).mean() < at_the_peak[1][0.975] < 763
+    assert at_the_peak[4][0.5] < 20
 
 
 def test_a_backtest_scores_the_wave():

@@ -36,6 +36,7 @@ _FEWEST_POOLED = 5
 _FEWEST_WEEKS = 4  # of history, without which the other members lack the lags that they read
 _REVISED_SD = 0.03  # of the log of a hub's past week
 _FAR, _REPAIR_IS_RIGHT = 0.25, 0.7
+_MOST_GENERATIONS_ILL = 2  # illness outlasts the time in which it is passed on
 _DEATHS_FOLLOW = 0.7  # the correlation of a path's deaths with its earlier cases
 
 
@@ -111,12 +112,18 @@ class Ensemble:
             yield number, Situation.of(
                 totals,
                 YEARS[counts.step.block.noun],
-                population=np.inf if counts.is_level(row) else float(own["ceiling"]),
+                population=self._count_people(row, float(own["ceiling"]), generation),
                 last_days=own["latest_growth"] if counts.step is Period.DAY else np.nan,
                 generation_days=generation,
                 season=None if opening is None else count_weeks(last, opening),
                 hub=self._hub and (self._hub.disease, float(calendar_week(np.array(last)))),
             )  # fmt: skip
+
+    def _count_people(self, row: int, ceiling: float, generation_days: float) -> float:
+        """Return the most that a wave can add up to. People who are ill count on each such day."""
+        if self._counts.kind == "active" and np.isfinite(generation_days):
+            return ceiling * _MOST_GENERATIONS_ILL * generation_days / self._counts.step.block
+        return np.inf if self._counts.is_level(row) else ceiling
 
     def _settle(
         self, place: tuple[int, int], seen: Situation, unseen: Array, ahead: dict[str, Array],

@@ -41,6 +41,7 @@ def _set_up() -> None:
         {
             "font.family": ["DejaVu Sans", "IPAexGothic"],
             "font.size": 9.5,
+            "text.hinting": "no_hinting",  # hinting takes an eighth of a plot's time
             "text.parse_math": False,  # a dollar sign in a name is a dollar sign
             "axes.spines.top": False,
             "axes.spines.right": False,

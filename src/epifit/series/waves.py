@@ -12,7 +12,7 @@ _NOISE = 0.1, 0.45  # the median second difference of their logs
 _RISE = 0.47  # after the trough, as a share of that fall
 # A ripple is under this share of a neighbour's height, and under this many clear falls above
 # the trough between them.
-_RIPPLE_HEIGHT, _RIPPLE_RISE = 0.25, 1.5
+_RIPPLE_HEIGHT, _RIPPLE_RISE = 0.15, 1.5
 _CLEAR_RISE, _CLEAR_TOP = 2.0, 5.0
 _SILENT = 4  # reports without a case, after which no wave is under way
 _BEYOND_NOISE, _ENOUGH_FOR_NOISE = 1.3, 16  # a ratio of variances; reports

@@ -45,9 +45,10 @@ def describe_peak(region: Any, amounts: say.Amounts) -> str:
     if to_come > 0.5:
         span = f"{amounts.date(first, False)} to {amounts.date(last, False)}"
         state = "is probably" if to_come > _PROBABLE else "may be"
-        return (
+        return say.join(
             f"{whose} {state} still to come ({say.probability(to_come)}), around {when} "
-            f"(80% range: {span}), at {height}{likely}."
+            f"(80% range: {span}), at {height}{likely}.",
+            _explain_height(region.forecast, likeliest, median, amounts),
         )
     higher = f"The chance of a higher {amounts.block} to come is {say.probability(to_come)}."
     if region.counts == "active":  # the days show it better than a week's mean does
@@ -57,6 +58,16 @@ def describe_peak(region: Any, amounts: say.Amounts) -> str:
     if to_come < _SURELY_PASSED:
         return f"{whose} was {when}, at {height}. {higher}"
     return f"{whose} {state} {when}, at {height}{likely}. {higher}"
+
+
+def _explain_height(fan: dict[str, Any], date: Any, height: float, amounts: say.Amounts) -> str:
+    """The median of the highest weeks exceeds every week's median, which reads as a mistake."""
+    if not fan or date > say.dates(fan["x"])[-1] or height < 1.1 * max(fan["value"]):
+        return ""
+    return (
+        f"Each {amounts.block}'s own forecast is lower, because the possible futures peak in "
+        f"different {amounts.block}s."
+    )
 
 
 def _is_too_early(peak: dict[str, Any]) -> bool:
