@@ -19,5 +19,6 @@ set-resources:
   ensemble: {mem_mb: 1500, runtime: 20}
   score: {mem_mb: 2000, runtime: 60}
   scenario: {mem_mb: 2000, runtime: 20}
+  charts: {mem_mb: 1000, runtime: 10}
   plot: {mem_mb: 1000, runtime: 20}
   report: {mem_mb: 1000, runtime: 10}
