@@ -261,13 +261,15 @@ def pack_tables(parts: Iterable[Path], table: str, path: Path) -> None:
                 writer.write_table(pa.Table.from_pandas(frame, preserve_index=False).cast(schema))
 
 
-def read_table(path: Path, regions: Iterable[str] | None = None) -> "pd.DataFrame":
-    """Read a result table, or the rows of some regions, without holding the rest in memory."""
+def read_table(
+    path: Path, regions: Iterable[str] | None = None, only: list[str] | None = None
+) -> "pd.DataFrame":
+    """Read a result table, or some of its regions and columns, without holding the rest."""
     import pandas as pd
 
     if not path.exists() and (packed := path.with_suffix(".parquet")).exists():
         chosen = None if regions is None else [("region", "in", [*regions, ""])]
-        frame = pd.read_parquet(packed, filters=chosen)
+        frame = pd.read_parquet(packed, columns=only, filters=chosen)
         texts = {c: frame[c].astype(object).fillna("") for c in frame.columns if c in _TEXT}
         return frame.assign(
             **texts, **{c: pd.to_datetime(frame[c]) for c in frame.columns if _is_date(c)}
@@ -275,10 +277,11 @@ def read_table(path: Path, regions: Iterable[str] | None = None) -> "pd.DataFram
     wanted = None if regions is None else {_defuse(name) for name in regions}
     types = dict.fromkeys([*_TEXT, *filter(_is_date, chain(*COLUMNS.values()))], object)
     with pd.read_csv(
-        path, dtype=types, keep_default_na=False, na_values=[""], chunksize=200_000
+        path, usecols=only, dtype=types, keep_default_na=False, na_values=[""], chunksize=200_000
     ) as chunks:
         parts = [part if wanted is None else part[part.region.isin(wanted)] for part in chunks]
     frame = pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0]
+    del parts
     # Built anew from arrays, which takes a third of the time of changing each column in place.
     columns: dict[str, Any] = {}
     for name, column in frame.items():

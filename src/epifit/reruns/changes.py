@@ -17,7 +17,8 @@ from epifit.report.answer.outlook import name_peak
 from epifit.tables import Output
 
 Findings = dict[str, dict[str, Any]]  # by region and quantity
-_COUNTS = ["new_cases", "new_deaths"]
+COUNTS = ["new_cases", "new_deaths"]
+_REGIONS_AT_ONCE = 500  # a merge takes several times the memory of its tables
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,20 @@ class Memory:
             return None
 
 
-def update_memory(last: Memory | None, series: pd.DataFrame, regions: pd.DataFrame) -> Memory:
+def update_memory(last: Memory | None, counts: pd.DataFrame, regions: pd.DataFrame) -> Memory:
     """`regions` is the report's table of them."""
-    counts = series[["region", "date", *_COUNTS]].reset_index(drop=True)
     now = {str(row.region): _list_findings(row) for row in regions.itertuples()}
     if last is None:
         return Memory(counts, now, {}, {})
-    news, shared = _compare_counts(last.counts, counts, regions), now.keys() & last.now.keys()
+    news: Findings = {}
+    for first in range(0, len(regions), _REGIONS_AT_ONCE):
+        some = regions.iloc[first : first + _REGIONS_AT_ONCE]
+        old, new = (
+            own[own.region.isin(some.region)].astype({"region": object})
+            for own in (last.counts, counts)
+        )
+        news |= _compare_counts(old, new, some)
+    shared = now.keys() & last.now.keys()
     same = bool(shared) and all(
         now[name]["end"] == last.now[name]["end"]
         and not news[name]["reports_added"] + news[name]["reports_revised"]
@@ -79,9 +87,7 @@ def _compare_counts(old: pd.DataFrame, new: pd.DataFrame, regions: pd.DataFrame)
     """Dates before a region's window are in neither table, or in one only, and do not count."""
     both = new.merge(old, "left", ["region", "date"], suffixes=("", "_before"))
     ended, began = (both.region.map(old.groupby("region").date.agg(f)) for f in ("max", "min"))
-    now, before = (
-        both[[name + end for name in _COUNTS]].to_numpy(float) for end in ("", "_before")
-    )
+    now, before = (both[[name + end for name in COUNTS]].to_numpy(float) for end in ("", "_before"))
     differs = pd.Series(~np.isclose(now, before, 1e-9, 0, equal_nan=True).all(axis=1))
     change = np.nan_to_num(now[:, 0]) - np.nan_to_num(before[:, 0])
     later = ~(both.date <= pd.to_datetime(ended))

@@ -9,7 +9,8 @@ from epifit.pipeline.store import write_tables
 from epifit.report.answer.regions import tabulate_regions
 from epifit.report.region_data import read_charts
 from epifit.report.results import Results
-from epifit.reruns.changes import Memory, describe_changes, update_memory
+from epifit.reruns.changes import COUNTS, Memory, describe_changes, update_memory
+from epifit.tables import read_table
 
 
 def write_changes(folders: Folders) -> None:
@@ -26,6 +27,8 @@ def remember(folders: Folders) -> None:
 def _update(folders: Folders, charts: list[Path]) -> Memory:
     results, path = Results(folders.out), folders.out / RECORD / "last-runs.parquet"
     regions = tabulate_regions(results, read_charts(charts))
-    memory = update_memory(Memory.load(path), results["series"], regions)
+    counts = read_table(folders.out / "series.csv", only=["region", "date", *COUNTS])
+    counts["region"] = counts.region.astype("category")
+    memory = update_memory(Memory.load(path), counts, regions)
     memory.save(path)
     return memory
