@@ -106,7 +106,9 @@ def hidden_pool(model, cut, rng):
     cases = observe(truth.cases[: int(cut * truth.peak_day) + 1], rng, 10 ** rng.uniform(0.7, 1.7))
     population = pool * 10 ** rng.uniform(1, 3) if rng.random() < 0.5 else None
     frame = as_frame(cases, population=population)
-    row = epifit.fit(frame, models=model, start=str(START), forecast_weeks=0).iloc[0]
+    row = epifit.fit(
+        frame, models=model, start=str(START), disease="covid-19", forecast_weeks=0
+    ).iloc[0]
     return {
         "R0": holds(row.R0_lower, r0, row.R0_upper),
         "peak": holds(row.peak_lower, START + round(truth.peak_day), row.peak_upper),
