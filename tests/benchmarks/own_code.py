@@ -18,15 +18,16 @@ from tests.real import states
 
 
 def seconds(work):
-    work()
     began = time.perf_counter()
     work()
     return time.perf_counter() - began
 
 
 def compare(what, ours, **others):
-    own = seconds(ours)
-    ratios = ", ".join(f"{name} {seconds(work) / own:.1f} times" for name, work in others.items())
+    """In turns, because a shared machine's speed drifts."""
+    turns = [[seconds(work) for work in (ours, *others.values())] for _ in range(9)]
+    own, *theirs = np.median(turns, axis=0)
+    ratios = ", ".join(f"{n} {t / own:.1f} times" for n, t in zip(others, theirs, strict=True))
     print(f"{what}: {1e3 * own:.0f} ms; {ratios} as long")
 
 

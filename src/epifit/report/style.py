@@ -151,7 +151,7 @@ def add_legend(axes: Axes, handles: Sequence[Any] | None = None) -> None:
 
 
 def set_margins(figure: Figure) -> None:
-    """Lay out stacked panels by counting lines and digits. Matplotlib's layout takes 1.8 times
+    """Lay out stacked panels by counting lines and digits. Matplotlib's layout takes 1.7 times
     as long (tests/benchmarks/own_code.py).
     """
     width, height = figure.get_size_inches()
