@@ -17,7 +17,7 @@ from epifit.series.series import Series
 from epifit.series.waves import fill_gaps
 from epifit.settings.periods import SerialInterval
 
-_TAKE_OFF, _SLOWING = 0.003, 0.5  # shares of the first peak, between which growth is measured
+_TAKE_OFF, _SLOWING = 0.001, 0.5  # shares of the first peak, between which growth is measured
 _CLEAR = 2.0  # times the lowest level, above which a steady background no longer hides growth
 _STALLED = 1.25  # a rise is over when two generations add less than this factor
 _MUCH = 0.2  # a share that cannot be neglected: of the peak, or of the rise's cases
