@@ -49,7 +49,9 @@ class Future:
             padded, passed = np.pad(whole, [(0, 0), (1, 1)]), leads <= 0
             middles = (padded[:, :-2] + whole + padded[:, 2:]).argmax(axis=1) + 1 - known
             middles = np.where(passed, np.minimum(middles, 0), np.maximum(middles, 1))
-            leads = np.where(passed & (passed.cumsum() <= _MOST * len(leads)), leads, middles)
+            is_past = passed.mean() >= 0.5
+            highest = passed & (passed.cumsum() <= _MOST * len(leads)) & is_past
+            leads = np.where(highest, leads, middles)
         return leads, whole.max(axis=1)
 
     def date(self, reports: Array | int) -> Array:

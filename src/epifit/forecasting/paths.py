@@ -39,15 +39,21 @@ def couple(paths: Array, quantiles: Array) -> Array:
     return np.hstack([first, paths[:, weeks:] * np.exp(shifts * fading)])
 
 
-def under_readings(paths: Array, snapshot: Array, target: int, rng: np.random.Generator) -> Array:
-    """Scale each path by its own error of the nowcast, and reading of the newest reports."""
+def under_readings(
+    paths: Array, snapshot: Array, target: int, rng: np.random.Generator, power: Array | float = 1.0
+) -> Array:
+    """Scale each path by its own error of the nowcast, and reading of the newest reports.
+
+    `power` is how much of the difference between the readings each week keeps.
+    """
     count, chance = len(paths), snapshot["other_chance"][target]
     scores = ndtri((rng.permutation(count) + 0.5) / count)
-    factors = np.exp(np.nan_to_num(snapshot["late_sd"][target]) * scores)
+    scaled = (paths + 1) * np.exp(np.nan_to_num(snapshot["late_sd"][target]) * scores)[:, None]
     if chance > 0:
-        factors[rng.permutation(count)[: round(chance * count)]] *= snapshot["other_ratio"][target]
+        others = rng.permutation(count)[: round(chance * count)]
+        scaled[others] *= snapshot["other_ratio"][target] ** power
     # A week without a case may have some under another reading.
-    return np.asarray(np.maximum((paths + 1) * factors[:, None] - 1, 0))
+    return np.asarray(np.maximum(scaled - 1, 0))
 
 
 def die_out(paths: Array, chance: float, return_rate: float, rng: np.random.Generator) -> Array:

@@ -5,6 +5,7 @@ Amounts are in events.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,8 @@ from epifit.forecasting.members import Tuning
 from epifit.forecasting.snapshot import CASES, DEATHS, temper_outliers
 from epifit.nowcasting.known import as_it_stood
 from epifit.observations.periods import Period
-from epifit.series.season import count_weeks, find_opening
+from epifit.series.season import SEASONAL_AT_HUBS, count_weeks, find_opening
+from epifit.series.waves import has_seasons
 from epifit.task import Task
 
 # The trees know only weeks, so the growth member has more to add where there are days.
@@ -35,7 +37,8 @@ _NETWORK_SHARE = {Period.DAY: (0.55, 0.35), Period.WEEK: (0.9, 0.6), Period.MONT
 _FEWEST_POOLED = 5
 _FEWEST_WEEKS = 4  # of history, without which the other members lack the lags that they read
 _REVISED_SD = 0.03  # of the log of a hub's past week
-_FAR, _REPAIR_IS_RIGHT = 0.25, 0.7
+_FAR = 0.25  # of a week's cases
+_REPAIR_IS_RIGHT = 0.7  # so the answer follows the repair, and its ranges hold the report
 _MOST_GENERATIONS_ILL = 2  # illness outlasts the time in which it is passed on
 _DEATHS_FOLLOW = 0.7  # the correlation of a path's deaths with its earlier cases
 
@@ -93,10 +96,13 @@ class Ensemble:
             young = len(seen.totals) < _FEWEST_WEEKS and not self._hub
             share = 1.0 if young else self._shares[number]
             first = blend(weeks[number], paths.take_quantiles(cases[:, :HORIZONS]), share)
+            own = self.snapshots[number, row]
+            kept = 1 - share + share * _follow_other_reading(seen, own, cases, rng)
             cases = paths.couple(cases, follow_visits(first, self._shifts[number, row]))
-            ahead = {"cases": cases}
+            ahead = {"cases": paths.under_readings(cases, own, CASES, rng, kept)}
             if np.isfinite(deaths := members[number, DEATHS]).all():
-                ahead["deaths"] = _follow_cases(cases, deaths, rng)
+                deaths = _follow_cases(cases, deaths, rng)
+                ahead["deaths"] = paths.under_readings(deaths, own, DEATHS, rng)
             lengths = np.full(count, seen.season[1]) if seen.season else lengths
             yield number, self._settle((number, row), seen, unseen, ahead, lengths - silent, rng)
 
@@ -108,7 +114,7 @@ class Ensemble:
             if not len(totals := totals[~np.isnan(totals)].astype(float)):
                 continue
             last = counts.step.block.shift(self._origins[number], -int(own["silence"][CASES]))
-            opening = self.openings[number] if self._learned.seasonal[number, row] else None
+            opening = self.openings[number] if self._has_seasons(totals) else None
             yield number, Situation.of(
                 totals,
                 YEARS[counts.step.block.noun],
@@ -118,6 +124,11 @@ class Ensemble:
                 season=None if opening is None else count_weeks(last, opening),
                 hub=self._hub and (self._hub.disease, float(calendar_week(np.array(last)))),
             )  # fmt: skip
+
+    def _has_seasons(self, totals: Array) -> bool:
+        if self._hub and self._hub.disease in SEASONAL_AT_HUBS:
+            return True
+        return not self._counts.step.is_coarse and has_seasons(totals, YEARS["week"])
 
     def _count_people(self, row: int, ceiling: float, generation_days: float) -> float:
         """Return the most that a wave can add up to. People who are ill count on each such day."""
@@ -129,10 +140,8 @@ class Ensemble:
         self, place: tuple[int, int], seen: Situation, unseen: Array, ahead: dict[str, Array],
         lengths: Array, rng: np.random.Generator,
     ) -> Future:  # fmt: skip
-        """Let doubtful reports, dying out, holidays and the population act on the paths."""
+        """Let dying out, holidays and the population act on the paths."""
         own, count = self.snapshots[place], len(lengths)
-        for target, name in enumerate(ahead):
-            ahead[name] = paths.under_readings(ahead[name], own, target, rng)
         cases = paths.die_out(ahead["cases"], own["chance_over"], own["return_rate"], rng)
         cases[:, : len(own["shares"])] *= own["shares"][: cases.shape[1]]
         if own["is_whole"]:
@@ -141,29 +150,51 @@ class Ensemble:
         if "deaths" in ahead:
             ahead["deaths"] = ahead["deaths"].round()
         repaired, reported = self._known.totals[place].astype(float)
-        weeks = slice(-(seen.season[0] if seen.season else len(seen.wave)), None)
-        past = _draw_past(repaired[weeks], reported[weeks], count, rng)
+        silent = unseen.shape[1]
+        weeks = slice(-(seen.season[0] if seen.season else len(seen.wave)) - silent, None)
+        sound = np.tile(repaired[weeks][: -silent or None], (count, 1))
+        past = _draw_past(np.hstack([sound, unseen]), reported[weeks], rng)
         sds = np.full(past.shape[1], _REVISED_SD * bool(self._hub))
-        sds[-1] = np.fmax(sds[-1], own["late_sd"][CASES])
+        sds[-1 - silent] = np.fmax(sds[-1], own["late_sd"][CASES])
         if sds.any():
             past *= np.exp(sds * rng.standard_normal(past.shape))
         return Future(
             seen,
             self._origins[place[0]],
             self._counts.step.block,
-            np.minimum(np.hstack([past, unseen]), own["ceiling"]),
+            np.minimum(past, own["ceiling"]),
             ahead,
             np.maximum(lengths, SHORTEST_WAVE),
-            len(seen.wave) + unseen.shape[1],
+            len(seen.wave) + silent,
             float(np.nansum(reported[weeks])),
         )
 
 
-def _draw_past(repaired: Array, reported: Array, count: int, rng: np.random.Generator) -> Array:
+def _follow_other_reading(
+    seen: Situation, snapshot: Array, futures: Array, rng: np.random.Generator
+) -> Array | float:
+    """Return how much of the difference between the readings the network carries into each week.
+
+    In a noisy series it makes little of one week, and then the reading matters little too.
+    """
+    ratio = snapshot["other_ratio"][CASES]
+    if not snapshot["other_chance"][CASES] > 0 or ratio == 1:
+        return 1.0
+    totals = np.pad(seen.totals, (0, int(snapshot["silence"][CASES])), "edge")
+    totals[-1] = max((totals[-1] + 1) * ratio - 1, 0)
+    other = replace(seen, totals=totals)
+    others = sample_futures(other, tabulate([other])[0], len(futures), rng).counts
+    theirs, ours = (np.log1p(own[:, : futures.shape[1]]).mean(axis=0) for own in (others, futures))
+    return np.asarray(((theirs - ours) / np.log(ratio)).clip(0, 1))
+
+
+def _draw_past(repaired: Array, reported: Array, rng: np.random.Generator) -> Array:
     """A week counts as reported. One that repair moved far may have held a backlog."""
     moved = np.abs(reported - repaired) > _FAR * repaired
-    chosen = moved & (rng.random((count, 1)) < _REPAIR_IS_RIGHT)
-    return np.nan_to_num(np.where(chosen, repaired.round(), reported))
+    chosen = moved & (rng.permutation(len(repaired)) < _REPAIR_IS_RIGHT * len(repaired))[:, None]
+    return np.nan_to_num(
+        np.where(chosen, repaired.round(), np.where(np.isnan(reported), repaired, reported))
+    )
 
 
 def _follow_cases(cases: Array, quantiles: Array, rng: np.random.Generator) -> Array:

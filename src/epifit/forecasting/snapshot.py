@@ -142,7 +142,7 @@ def take_history(series: Series) -> Array:
 
 
 def take_totals(prepared: Prepared) -> Array:
-    """Return the weeks or months up to the last report: repaired, and then as reported."""
+    """Return the weeks or months: repaired, up to the last sound report, and then as reported."""
     series, evidence = prepared.likeliest, prepared.evidence["cases"]
     repaired, silent = sum_weeks(series)
     if not len(repaired) and len(days := until_last_report(series.cases, series.step)[0]):
@@ -150,12 +150,13 @@ def take_totals(prepared: Prepared) -> Array:
     reported = evidence.expected * np.exp(-evidence.reporting.definitions)
     reported = np.pad(reported, (-len(reported) % series.step.a_week, 0))
     reported = weekly_totals(reported, series.step).clip(0)
-    reported = reported[: len(reported) - silent // series.step.a_week]
+    if series.scale.is_level or series.kind == "active":
+        reported = reported[:0]
+    repaired = np.append(repaired, np.full(silent // series.step.a_week, np.nan))
     both = np.full((2, HISTORY_WEEKS), np.nan)
     for row, weeks in zip(both, (repaired, reported), strict=True):
         row[HISTORY_WEEKS - len(weeks[-HISTORY_WEEKS:]) :] = weeks[-HISTORY_WEEKS:]
-    lacking = np.isnan(both).any(axis=0) | series.scale.is_level | (series.kind == "active")
-    return np.where(lacking, both[0], both)
+    return np.where(np.isnan(both), both[0], both)
 
 
 def take_visits(known: Panel) -> Array:

@@ -13,7 +13,6 @@ POWER = 0.25
 KINDS = ("influenza", "covid-19", "rsv")  # of a US hub, whose calendar is then known too
 _YEAR_WEEKS = 365.25 / 7
 _SEASON_OPENS = 212  # the day of the year: 1 August
-_SEASONAL = 0.2  # the share of the variance that a yearly wave must explain
 _TELLING_COUNT = 30.0
 
 _POOLED = [
@@ -48,7 +47,7 @@ _OWN = [
     "size",
 ]
 _SHARED = [*_POOLED, "above_usual", *_USUAL]
-OWN = np.dtype([(name, float) for name in (*_OWN, "scale", "seasonal")])
+OWN = np.dtype([(name, float) for name in (*_OWN, "scale")])
 POOLED_COLUMNS = slice(len(_OWN), len(_OWN) + len(_SHARED))
 
 
@@ -90,7 +89,6 @@ def describe_own(weeks: Array, calendar: Array) -> Array:
     own["roughness"] = nan_mean(np.abs(np.diff(logs, 2)).clip(max=2))
     _describe_past_years(own, x, count)
 
-    own["seasonal"] = own["season_strength"] >= _SEASONAL
     for name in _CLIMATE:  # a hub's few own years would only blur the calendar of many
         own[name] = np.where(np.isnan(calendar), own[name], np.nan)
     return own

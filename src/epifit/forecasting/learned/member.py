@@ -9,8 +9,6 @@ from epifit.assumptions import Hub
 from epifit.forecasting.learned import features, model
 from epifit.forecasting.learned.features import to_count
 from epifit.forecasting.learned.predictors import Arrays
-from epifit.series.season import SEASONAL_AT_HUBS
-from epifit.series.waves import has_seasons
 
 
 @dataclass(frozen=True)
@@ -19,7 +17,6 @@ class Learned:
 
     own: Array
     rows: Array
-    seasonal: Array
 
     @classmethod
     def of(cls, histories: Array, origins: Array, hub: Hub | None) -> "Learned":
@@ -31,11 +28,7 @@ class Learned:
             ]
         )
         rows = features.tabulate(own, calendar, hub.disease if hub else None)
-        seasonal = own["seasonal"] > 0
-        for place in zip(*np.nonzero(seasonal), strict=True):  # one huge wave can look yearly
-            seasonal[place] = has_seasons(histories[place], features.YEAR)
-        seasonal |= bool(hub and hub.disease in SEASONAL_AT_HUBS)
-        return cls(own, rows, seasonal & np.isfinite(own["level"]))
+        return cls(own, rows)
 
     def weeks(self, row: int) -> Array:
         """Return a region's quantiles by origin, horizon and level."""
