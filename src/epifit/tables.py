@@ -32,6 +32,7 @@ COLUMNS = {
         "last_reported_date detail generation_days last_expected unit rate_per "
         "probability_over alert level cfr_naive cfr cfr_lower cfr_upper cfr_delay_days "
         "last_expected_lower last_expected_upper R0 R0_lower R0_upper R0_from R0_to R0_note "
+        "R0_immune_share "
         "positivity positivity_trend positivity_growth_rate positivity_rt",
         "estimates": "analysis region model best growth_ratio growth_ratio_sd doubling_days "
         "halving_days "

@@ -136,6 +136,24 @@ def test_a_range_that_nobody_can_act_on_gives_way_to_the_next_weeks(tmp_path):
     assert "too early to tell how" not in " ".join(late.split())
 
 
+def winters(last=1.0):
+    """Return five years of weekly counts that end on a rise, with the last week scaled."""
+    dates = pd.date_range(end="2023-12-31", periods=260, freq="7D")
+    means = 30 + 5000 * np.exp(5 * np.cos(2 * np.pi * (dates.day_of_year - 35) / 365.25) - 5)
+    cases = np.random.default_rng(0).poisson(means)
+    cases[-1] *= last
+    return pd.DataFrame({"date": dates, "new_cases": cases})
+
+
+def test_a_doubted_last_week_stays_in_the_season_and_in_its_total():
+    frame = winters(last=0.3)
+    result = epifit.analyse(frame, models="seir-waves", disease="influenza")
+    opening = pd.Timestamp(result.table("peak_forecast").query("quantity == 'week'").level.min())
+    total = frame.new_cases[frame.date >= opening].sum()
+    said = " ".join(repr(result).split())
+    assert "reports still to come" in said and f"and {total:,} in this season" in said
+
+
 @pytest.mark.real
 def test_a_peak_above_every_weeks_median_is_explained():
     result = epifit.analyse(real.real_frame("nyt", ["Georgia"], "2020-06-18"), disease="covid-19")

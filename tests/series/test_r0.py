@@ -76,6 +76,22 @@ def test_the_headline_quotes_it_whatever_the_models(tmp_path):
         assert f"R0 is {r0.quote(frame).R0:.2f} (" in said and "from the rise of" in said
 
 
+def test_the_headline_names_the_immunity_that_r0_assumes():
+    frame = as_frame(np.round(rise(0.12)))
+    for share, words in ((0, "if nobody was immune"), (0.4, "if 40% was immune")):
+        result = epifit.analyse(frame, models=[], parameters={"immune_share": share})
+        assert words in " ".join(repr(result).split())
+
+
+@pytest.mark.parametrize("quoted", [True, False])
+def test_the_models_and_the_headline_agree_on_a_start_mid_epidemic(quoted):
+    cases = outbreak("seir", 2.5, 2e5, 160).cases
+    first = int(np.argmax(cases.cumsum() > (150 if quoted else 30_000)))
+    frame, keys = as_frame(np.round(cases)), {"start": str(np.datetime64(START) + first)}
+    assert pd.notna(r0.quote(frame, **keys).R0) == quoted
+    assert ("mid_epidemic" in epifit.fit(frame, models="seir", **keys).warnings[0]) != quoted
+
+
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.sampled_from([1, 7]))
 def test_any_counts_give_an_ordered_interval_or_a_reason(seed, step):

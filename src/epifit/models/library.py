@@ -158,7 +158,7 @@ def takes_pool(model: Model) -> bool:
 
 def describe_unused(settings: analysis.Analysis, models: Sequence[Model]) -> str:
     """Say which of the user's parameters no model takes, if any."""
-    used = {"incubation_days", "infectious_days"}  # these set the generation time too
+    used = {"incubation_days", "infectious_days", "immune_share"}  # the quoted R0 uses these too
     for model in models:
         used |= {*model.parameters, *(POOL if takes_pool(model) else ())} - {
             name for name in ("R0", "initial_infectious", "initial_exposed") if model.free_r

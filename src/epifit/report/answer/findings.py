@@ -95,6 +95,8 @@ def _describe_r0(region: Any) -> str:
         basis = f"by {region.model}{say.generation(region.generation_days)}"
     else:
         basis = f"from the rise of {say.day(region.R0_from)} to {say.day(region.R0_to)}"
+        immune = say.percent(region.R0_immune_share) if region.R0_immune_share > 0 else "nobody"
+        basis += f", if {immune} was immune then"
     value = say.between(region.R0, region.R0_lower, region.R0_upper)
     return say.join(f"R0 is {value}, {basis}.", note)
 

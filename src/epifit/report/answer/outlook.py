@@ -139,7 +139,9 @@ def describe_size(region: Any, amounts: say.Amounts) -> str:
         amount, likely = amounts.bare(median), _state_range(lower, upper, amounts)
         if early:
             soon = f"The next four {amounts.block}s hold about {amount}{likely}."
-            return f"{text}. It is too early to tell how big it will get. {soon}"
+            rising = peak["to_come"][0] > 0.5
+            unknown = "how big it will get" if rising else "whether it will end or flare up again"
+            return f"{text}. It is too early to tell {unknown}. {soon}"
         return f"{text}. About {amount} more are to come in this {peak['of']}{likely}."
     if region.forecast or pd.isna(region.size_lower) or region.unit != "count":
         return f"{text}."

@@ -111,6 +111,7 @@ def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> di
     row |= {
         "R0_from": series.dates[dated.start] - (series.step - 1),
         "R0_to": series.dates[dated.stop - 1],
+        "R0_immune_share": immune_share,
     }
     if upper > _VAGUE * lower:
         row["R0_note"] = "The rise has too few cases to fix R0, so quote only the range."
