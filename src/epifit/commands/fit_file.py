@@ -4,16 +4,17 @@ import multiprocessing
 import os
 import shutil
 import signal
-import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from epifit.assumptions import assume, state_assumptions
-from epifit.commands.terminal import complain, say, show_table
+from pydantic import validate_call
+
+from epifit.commands.terminal import complain, say
 from epifit.errors import EpifitError
 from epifit.files import read_json
 from epifit.models.library import FITTED
@@ -23,17 +24,8 @@ from epifit.pipeline.inputs import check_regions, prepare_inputs, write_receipt
 from epifit.pipeline.jobs.read import read_counts
 from epifit.pipeline.loading import blaming, check_models, check_source, check_source_name
 from epifit.pipeline.plan import Plan
-from epifit.pipeline.saving import write_page, write_tables_of, write_what_ifs
-from epifit.pipeline.steps import open_task, run_stage
-from epifit.pipeline.workers import Worker
-from epifit.report.answer.findings import list_findings, state_verdict
-from epifit.report.answer.regions import tabulate_regions
-from epifit.report.answer.severity import list_alerts
-from epifit.report.credit import find_credit
-from epifit.report.region_data import read_charts
-from epifit.report.region_tables import tabulate_models
-from epifit.report.results import Results
-from epifit.report.scenario_tables import describe_scenario
+from epifit.pipeline.second_core import Beside
+from epifit.pipeline.steps import open_task, run_stage, write_stages
 from epifit.settings.analysis import Analysis
 from epifit.settings.base import Place
 from epifit.settings.flags import locate_flag
@@ -83,7 +75,9 @@ def fit_file(
         headline = read_json(plan.headline(_NAME))
         if headline.get("changes"):
             say("\nSince the last run: " + "\n".join(headline["changes"]))
-        found = _show(plan)
+        from epifit.commands.show_answer import show_answer
+
+        found = show_answer(plan, _NAME)
         dates = check_dates(analysis, headline or _read_dates(plan))
         problems += filter(None, [dates.too_old])
         closing = [headline.get("issued"), *headline.get("damaged", []), headline.get("export")]
@@ -96,47 +90,62 @@ def fit_file(
 
 
 def run_analysis(plan: Plan, name: str, pages: bool) -> list[str]:
-    """Return why a what-if failed, if one did."""
+    """Return why a what-if failed, if one did.
+
+    Imports are most of a small run. So a fork imports the science and makes the tables, while
+    this process imports what shows them.
+    """
     study, folders = plan.study, plan.locate(name)
-    with _helping(pages) as helper:
-        from epifit.numerics.compiled import on_first_compile
+    write_receipt(plan, name)
+    read_counts(folders, study.analyses[name], Path(study.data_dir), study.mirror)
+    compiling = folders.work / "compiling"
+    with Beside(partial(_estimate, plan, name, compiling)) as tables:
+        from epifit.pipeline.saving import prepare_page, write_findings, write_page
 
-        def share_compiling() -> None:
-            say("Compiling the numerical code. Only the first run does this.")
-            if helper:
-                helper.start("epifit.pipeline.jobs.kernel:compile_kernel", {})
-
-        write_receipt(plan, name)
-        read_counts(folders, study.analyses[name], Path(study.data_dir), study.mirror)
-        task = open_task(folders.counts, study.analyses[name], study.seed)
-        with on_first_compile(share_compiling):
-            write_tables_of(plan, name, lambda stage: run_stage(stage, task))
-            problems = write_what_ifs(plan)
         if pages:
-            write_page(plan, name, [own for own in plan.scenarios if own not in problems], helper)
+            prepare_page()
+        while tables.is_busy() and not compiling.exists():
+            pass
+        with Beside(_compile, allowed=compiling.exists()):
+            problems = tables.result()
+    write_findings(plan, name)
+    if pages:
+        write_page(plan, name, [own for own in plan.scenarios if own not in problems], fork=True)
     return [f"{own}: {problem}" for own, problem in problems.items()]
 
 
-@contextmanager
-def _helping(draws: bool) -> Iterator[Worker | None]:
-    """Give a worker, where there is a second core. It shares the compiling and the drawing."""
-    helper = None
-    if sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1:
-        with suppress(OSError):
-            helper = Worker("fork")
-    if helper and draws:
-        helper.start("epifit.pipeline.jobs.plot:warm_up", {})
-    try:
-        yield helper
-    finally:
-        if helper:
-            helper.process.kill()
-            helper.process.join()
+def _estimate(plan: Plan, name: str, compiling: Path) -> dict[str, str]:
+    """Return why each what-if failed, if it did: that must not cost the analysis its report."""
+    from epifit.numerics.compiled import on_first_compile
+
+    def announce() -> None:
+        say("Compiling the numerical code. Only the first run does this.")
+        compiling.touch()
+
+    analysis, folders, problems = plan.study.analyses[name], plan.locate(name), {}
+    task = open_task(folders.counts, analysis, plan.study.seed)
+    with on_first_compile(announce):
+        write_stages(folders, analysis, plan.noting(name), lambda stage: run_stage(stage, task))
+        for what_if in plan.scenarios:
+            from epifit.pipeline.jobs.scenario import run_scenario
+
+            try:
+                validate_call(run_scenario)(**plan.describe_scenario(what_if))
+            except EpifitError as error:
+                Record(plan.folder(f"scenarios/{what_if}")).remove()
+                problems[what_if] = str(error)
+    return problems
+
+
+def _compile() -> None:
+    from epifit.pipeline.jobs.kernel import compile_kernel
+
+    compile_kernel()
 
 
 @contextmanager
 def _scratch_folder() -> Iterator[str]:
-    """A signal to stop ends the helper and removes the folder.
+    """A signal to stop ends the forks and removes the folder.
 
     The handler does so itself, since compiled code can swallow an exception that it raises.
     """
@@ -173,37 +182,3 @@ def check_flags(keys: dict[str, Any]) -> Analysis:
     check_source(analysis)
     check_models(analysis, FITTED, locate_flag)
     return analysis
-
-
-def _show(plan: Plan) -> bool:
-    """Print the report's own answer for each region. Return whether there was any."""
-    analysis, charts = plan.study.analyses[_NAME], read_charts([plan.locate(_NAME).charts])
-    results, assumed = Results(plan.folder(_NAME)), assume(analysis)
-    credit = find_credit(analysis, read_json(plan.receipt(_NAME)))
-    regions: list[Any] = list(tabulate_regions(results, charts).itertuples())
-    if alerts := list_alerts(regions, analysis.alert_rate):
-        say(f"\n{alerts['text']} {', '.join(region.region for region in alerts['rows'])}")
-    for region in regions:
-        say("\n" + state_verdict(region, credit.noun, assumed))
-        for label, text in list_findings(region, None, credit):
-            say(f"{label}: {text}")
-        _show_fits(results.records("summary", region.region), credit.noun)
-    for note in results["data_notes"].query("kind == 'skipped'").itertuples():
-        say(f"Left out, {note.region}: {note.detail}")
-    if (
-        what_if := plan.folder(f"scenarios/{_WHAT_IF}") / "summary.csv"
-    ).exists() and plan.scenarios:
-        remarks, tables = describe_scenario(what_if.parent)
-        show_table(*tables[0], "What if. " + " ".join(remarks))
-    say("\n" + " ".join(state_assumptions(assumed, bool(analysis.models))))
-    if regions and (missing := regions[0].remarks["missing"]):
-        say(" ".join(dict.fromkeys(missing.values())))
-    return bool(regions)
-
-
-def _show_fits(fits: list[Any], noun: str) -> None:
-    table = tabulate_models(fits, noun)
-    if any(fit.best for fit in fits):
-        show_table(table.headers, table.rows, table.notes[0])
-    for note in table.notes[1:]:
-        say(note)

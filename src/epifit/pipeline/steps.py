@@ -2,7 +2,7 @@
 
 import logging
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
 from pkgutil import resolve_name
@@ -26,6 +26,7 @@ from epifit.task import Task
 
 _STAGES = {stage.name: stage for stage in TABLE_STAGES}
 CustomModels = dict[str, CustomModel]
+Run = Callable[[TableStage], Iterable[Output]]
 
 
 def open_task(
@@ -113,6 +114,14 @@ def pool_shards(
     stage = next(own for own in TABLE_STAGES if own.pool == function)
     task = open_task(folders.counts, analysis, seed)
     write_stage(stage, resolve_name(function)(task, load) if parts else (), folders)
+
+
+def write_stages(folders: Folders, analysis: Analysis, noting: Sequence[str], run: Run) -> None:
+    """Write an analysis's tables without Snakemake. `run` gives each stage's rows."""
+    for stage in TABLE_STAGES:
+        if stage.wanted(analysis):
+            write_stage(stage, run(stage), folders)
+    join_notes([folders.table("data_notes", stage) for stage in noting], folders)
 
 
 def write_stage(stage: TableStage, outputs: Iterable[Output], folders: Folders) -> None:

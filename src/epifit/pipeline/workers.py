@@ -34,19 +34,13 @@ class Worker:
         ends = theirs, self._pipe if method == "fork" else None
         self.process = context.Process(target=_serve, args=ends, daemon=True)
         self.process.start()
-        self._running = 0
         theirs.close()
 
-    def start(self, function: str, arguments: Mapping[str, Any], log: Path | None = None) -> None:
-        self._running += 1
-        with suppress(OSError):  # `finish` says why it ended
-            self._pipe.send((function, arguments, log))
-
-    def finish(self) -> str:
-        """Wait for its jobs, and return what went wrong in the last, if anything."""
-        running, self._running = self._running, 0
+    def run(self, function: str, arguments: Mapping[str, Any], log: Path) -> str:
+        """Return what went wrong, if anything."""
         with suppress(EOFError, OSError):
-            return str([self._pipe.recv() for _ in range(running)][-1])
+            self._pipe.send((function, arguments, log))
+            return str(self._pipe.recv())
         self.process.join()
         status = self.process.exitcode
         cause = signal.Signals(-status).name if status < 0 else f"status {status}"
@@ -70,8 +64,7 @@ def run_in_worker(function: str, arguments: Mapping[str, Any], log: Path) -> str
         worker = _idle.get_nowait()
     except Empty:
         worker = Worker("forkserver")
-    worker.start(function, arguments, log)
-    problem = worker.finish()
+    problem = worker.run(function, arguments, log)
     if worker.process.is_alive():
         _idle.put(worker)
     return problem
@@ -87,12 +80,12 @@ def _serve(pipe: "Connection[str, Any]", other_end: "Connection[Any, str] | None
             pipe.send(_run(*pipe.recv()))
 
 
-def _run(function: str, arguments: Mapping[str, Any], path: Path | None) -> str:
+def _run(function: str, arguments: Mapping[str, Any], path: Path) -> str:
     """A rule's params are plain values, which the function's annotations turn into objects."""
     from pydantic import validate_call
 
     with ExitStack() as stack:
-        log = stack.enter_context(Path(path or os.devnull).open("w", 1, "utf-8"))
+        log = stack.enter_context(path.open("w", 1, "utf-8"))
         stack.enter_context(redirect_stdout(log))
         stack.enter_context(redirect_stderr(log))
         log.write(LOG_HEADING)

@@ -72,6 +72,11 @@ def _templates() -> jinja2.Environment:
     return environment
 
 
+def load_templates() -> None:
+    for name in _templates().list_templates(["html"]):
+        _templates().get_template(name)
+
+
 def _mark_code(text: str) -> Markup:
     """Set what stands between backticks as code. Everything stays escaped."""
     parts = enumerate(text.split("`"))

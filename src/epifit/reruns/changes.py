@@ -39,7 +39,7 @@ class Memory:
     @classmethod
     def load(cls, path: Path) -> "Memory | None":
         try:
-            table = parquet.read_table(path)
+            table = parquet.ParquetFile(path).read()
             return cls(table.to_pandas(), *json.loads(table.schema.metadata[b"findings"]))
         except (OSError, ValueError, KeyError, TypeError):
             return None
