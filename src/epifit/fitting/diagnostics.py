@@ -3,20 +3,16 @@
 import numpy as np
 
 from epifit.arrays import trailing_sum
-from epifit.assumptions import Assumptions, assume
+from epifit.assumptions import assume
 from epifit.fitting.draws import Quantity
 from epifit.fitting.findings import Findings, WaveFindings
-from epifit.fitting.fit import Fit
-from epifit.fitting.observation import count_earlier_cases
+from epifit.fitting.fit import FEW_CASES, Fit
 from epifit.models.reproduction import early_growth, has_plain_periods
-from epifit.series.estimates.early_rise import estimate_r0
 from epifit.series.estimates.intervals import r_from_serial
-from epifit.series.series import Series
 from epifit.series.severity.fatality import Outcomes
 from epifit.settings.diseases import Disease
 from epifit.settings.periods import Delay, SerialInterval
 
-FEW_CASES = 100
 POOR_SHARE = 0.15  # the weekly errors beyond noise, as a share of the cases
 _PLAIN_GROWTH, _PLAIN_WEEK = 4, 30  # a rise by this factor, to this many cases, is no chance
 _SHORTEST = {"infectious_days": 0.5, "incubation_days": 0.3, "doubling_days": 0.7}
@@ -48,7 +44,7 @@ def find_warnings(fit: Fit, estimate: Findings, misfit: float, cases: float) -> 
         found["no_wave"] = "the counts are level or too few, and show no wave"
     if cases < FEW_CASES and series.region.unit == "count":
         found["few_cases"] = f"{cases:,.0f} cases in the window"
-    if _opens_mid_epidemic(series, assume(analysis)):
+    if fit.outbreak.opens_mid_epidemic:
         found["mid_epidemic"] = f"cases were under way before {series.start}"
         if estimate.get("background").lower > 0 and estimate.get("R0").value > 0:
             found["mid_epidemic"] += ", and R0 is that of the rise above the background"
@@ -167,20 +163,3 @@ def denies_growth(fit: Fit, estimate: Findings) -> bool:
     weekly = 7 * fit.series.smooth()[fit.series.window]
     lowest = np.fmin.accumulate(weekly)
     return bool(np.any(weekly >= np.maximum(_PLAIN_GROWTH * lowest, _PLAIN_WEEK)))
-
-
-def _opens_mid_epidemic(series: Series, assumed: Assumptions) -> bool:
-    values = series.cases.values[series.window]
-    known = values[~np.isnan(values)]
-    first = float(known[: max(3 // series.step, 1)].mean()) / series.days_per_value()
-    top = float(known.max()) / series.days_per_value()
-    earlier = count_earlier_cases(series, 0, assumed.disease.immunity_days)
-    opening = series.cases.repair.opening
-    if opening is not None and series.dates[opening] >= series.start:
-        earlier += series.cases.repair.values[opening]
-    before = earlier - (known[0] if series.step == 1 and series.kind != "active" else 0)
-    level = series.smooth()[series.window][: np.nanargmax(values)]
-    fell = first >= 5 and bool(np.any(level[series.span :] < first / 2))
-    under_way = before >= FEW_CASES or (first >= 20 and first >= 0.1 * top) or fell
-    # Earlier cases do not matter where the first rise dwarfs them, and so gives an R0 to quote.
-    return under_way and "R0" not in estimate_r0(series, assumed, 0)
