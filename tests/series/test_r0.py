@@ -68,6 +68,17 @@ def test_deaths_that_grow_more_slowly_point_to_testing(growth, warned):
     assert ("Testing may have risen" in str(row.R0_note)) == warned
 
 
+def test_deaths_that_are_dated_as_their_cases_do_not_point_to_testing():
+    rng = np.random.default_rng(0)
+    onsets = START + rng.gamma(6, 5, 800).astype(int)
+    outcomes = rng.choice(["died", "recovered"], len(onsets))
+    frame = epifit.read(
+        pd.DataFrame({"date_onset": onsets, "outcome": outcomes}), counts="line-list"
+    )
+    row = r0.quote(frame, disease="ebola")
+    assert row.R0 > 1 and "Testing" not in str(row.R0_note)
+
+
 def test_the_headline_quotes_it_whatever_the_models(tmp_path):
     frame = as_frame(observe(outbreak("seir", 2.5, 20_000, 120).cases, np.random.default_rng(1)))
     frame.to_csv(tmp_path / "cases.csv", index=False)

@@ -140,7 +140,8 @@ class Amounts:
     def named(self, text: str, each: str = "") -> str:
         """Put the unit, and perhaps a period, after numbers that are written already."""
         each = "" if self.subject == "people ill" else each
-        return text if self.is_level else f"{text} {self.subject}" + f" a {each}" * bool(each)
+        subject = self.subject.removesuffix("s") if text == "1" else self.subject
+        return text if self.is_level else f"{text} {subject}" + f" a {each}" * bool(each)
 
     def between(self, value: Any, lower: Any, upper: Any, each: str = "") -> str:
         return self.named(between(value, lower, upper, self.bare), each)

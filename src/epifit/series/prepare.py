@@ -99,7 +99,7 @@ def prepare(counts: Panel, row: int, analysis: Analysis) -> Prepared:
         scale,
         counts.noun,
         {name: completed(counts, name)[0] for name in CHECKS if name in counts.values},
-        counts.by_onset,
+        not (counts.by_onset or "unresolved" in counts.values),
     )
     return Prepared(
         series, evidence, counts.cautions, counts.no_nowcast * (not counts.kept_versions)

@@ -50,7 +50,7 @@ class Series:
     scale: Scale  # of the cases
     noun: str = "cases"
     beside: Mapping[str, Array] = field(default_factory=dict)  # tests and admissions, by date
-    by_onset: bool = False
+    deaths_lag: bool = True  # or else they may be dated as their cases are, as in a line list
     weight: float = 1.0  # the chance that this reading is the right one
 
     def __getitem__(self, target: str) -> Reading:

@@ -126,7 +126,7 @@ def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> di
 def _find_rising_testing(series: Series, assumed: Assumptions, cases: Array, dated: slice) -> str:
     """Name a measure that hangs less on testing than cases do, and that grew clearly slower."""
     others = {"Admissions": (series.beside.get("admissions"), 0)}
-    if delay := assumed.time_to_death(series.by_onset):
+    if series.deaths_lag and (delay := assumed.death_delay):
         others["Deaths"] = series.deaths.values, round(delay.mean / series.step)
     if (tests := series.beside.get("tests")) is not None and (tests[dated] > 0).all():
         others["Positivity"] = series.cases.values * divide(tests[dated].mean(), tests), 0
