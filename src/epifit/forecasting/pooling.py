@@ -32,9 +32,9 @@ from epifit.task import Task
 
 # The trees know only weeks, so the growth member has more to add where there are days.
 _TREES_SHARE = {Period.DAY: 0.35, Period.WEEK: 0.8, Period.MONTH: 0.0}
-# The network's share, for one region and for many: the other members gain from having several.
+# The network's share for one young series, and where the other members have more to go by.
 _NETWORK_SHARE = {Period.DAY: (0.55, 0.35), Period.WEEK: (0.9, 0.6), Period.MONTH: (1.0, 1.0)}
-_FEWEST_POOLED = 5
+_MORE_REGIONS, _MORE_WEEKS = (1, 5), (26, 52)  # either leads from the first share to the second
 _FEWEST_WEEKS = 4  # of history, without which the other members lack the lags that they read
 _REVISED_SD = 0.03  # of the log of a hub's past week
 _FAR = 0.25  # of a week's cases
@@ -66,7 +66,13 @@ class Ensemble:
         self._learned = Learned.of(known.histories, origins, hub)
         self._shifts = find_shifts(known.histories, known.visits, origins, hub)
         regions = np.sum(~np.isnan(self.snapshots["silence"][..., CASES]), axis=1)
-        shares = np.interp(regions, (1, _FEWEST_POOLED), _NETWORK_SHARE[self._counts.step])
+        lengths, ends = (
+            np.sum(~np.isnan(known.histories), axis=-1),
+            _NETWORK_SHARE[task.counts.step],
+        )
+        shares = np.minimum(
+            np.interp(regions, _MORE_REGIONS, ends)[:, None], np.interp(lengths, _MORE_WEEKS, ends)
+        )
         self._shares = shares * (not hub)  # at a hub the trees know the disease and its calendar
         self.openings = [
             find_opening(
@@ -94,7 +100,7 @@ class Ensemble:
             silent = int(self.snapshots["silence"][number, row, CASES])
             unseen, cases = futures[:, :silent], futures[:, silent:]
             young = len(seen.totals) < _FEWEST_WEEKS and not self._hub
-            share = 1.0 if young else self._shares[number]
+            share = 1.0 if young else self._shares[number, row]
             first = blend(weeks[number], paths.take_quantiles(cases[:, :HORIZONS]), share)
             own = self.snapshots[number, row]
             kept = 1 - share + share * _follow_other_reading(seen, own, cases, rng)
