@@ -2,9 +2,11 @@ import csv
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import font_manager
 
+from epifit import analyse
 from epifit.files import slugs
 from epifit.report import style, wording
 from epifit.report.chart_data import spread_batches
@@ -171,3 +173,12 @@ def test_a_wide_band_gets_a_log_scale_and_is_not_cut():
     _, (axes,) = style.new_figure("", "")
     style.use_counts(axes, "Cases", 100, band=5000)
     assert axes.get_yscale() == "symlog" and axes.get_ylim()[1] > 5000
+
+
+def test_the_alert_chart_draws_nothing_over_weeks_that_were_not_judged():
+    dates = pd.date_range(end="2023-09-03", periods=300, freq="7D")
+    cases = np.random.default_rng(0).poisson(500, len(dates)).astype(float)
+    cases[-20:-10] = np.nan
+    result = analyse(pd.DataFrame({"date": dates, "new_cases": cases}), models=[])
+    heights, edges, _ = result.plot("alerts").axes[0].patches[0].get_data()
+    assert (heights > 0).sum() > 30 and np.diff(edges)[heights > 0].max() == 7

@@ -231,22 +231,27 @@ def describe_seasons(subject: Subject, data: Data) -> Iterator[Chart]:
 
 def describe_alerts(subject: Subject, data: Data) -> Iterator[Chart]:
     if own := data.get("alerts"):
-        days, reported, threshold, raised = (
-            own["x"],
-            own["reported"],
-            own["threshold"],
-            own["alert"] > 0,
+        # Dates that were not judged have no row, and their neighbours must not be drawn over them.
+        block = int(subject.step.block)
+        gaps = np.flatnonzero(np.diff(own["x"]) > 1.5 * block) + 1
+        days = np.insert(own["x"], gaps, own["x"][gaps - 1] + block)
+        reported, expected, threshold, alert = (
+            np.insert(own[name].astype(float), gaps, np.nan)
+            for name in ("reported", "expected", "threshold", "alert")
         )
+        raised = alert > 0
         layers = [
             Layer("reported", days, reported, "bars", "faint"),
-            Layer("expected", days, own["expected"]),
+            Layer("expected", days, expected),
             Layer("threshold", days, threshold, tone="orange"),
             *[Layer("alert", days[raised], reported[raised], "dots", "red")] * bool(raised.any()),
         ]
         # Beside a high winter, the current week must still show.
         log = np.nanmax([reported, threshold]) > 5 * np.fmax(reported[-1], threshold[-1])
         unit = subject.unit("cases", subject.step.block)
-        yield Chart("The last year against the years before", unit, layers, log=bool(log))
+        note = "Dates that could not be judged are left blank." * bool(len(gaps))
+        title = "The last year against the years before"
+        yield Chart(title, unit, layers, note=note, log=bool(log))
 
 
 CHARTS: dict[str, Callable[[Subject, Data], Iterator[Chart]]] = {
