@@ -172,7 +172,7 @@ class Result:
         return "\n\n".join([*blocks, self._remainder]).strip()
 
     def _repr_html_(self) -> str:
-        from epifit.report.pages import render
+        from epifit.report.rendering import render
 
         return render("notebook.html", answers=self._answers, remainder=self._remainder)
 

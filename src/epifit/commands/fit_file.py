@@ -104,6 +104,7 @@ def run_analysis(plan: Plan, name: str, pages: bool) -> list[str]:
 
         if pages:
             prepare_page()
+        # On a first run, the second core shares the compiling.
         while tables.is_busy() and not compiling.exists():
             pass
         with Beside(_compile, allowed=compiling.exists()):

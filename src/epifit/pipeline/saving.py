@@ -17,7 +17,7 @@ from epifit.pipeline.plan import Plan
 from epifit.pipeline.second_core import Beside
 from epifit.pipeline.steps import Run, write_stages
 from epifit.pipeline.store import write_tables
-from epifit.report.pages import load_templates
+from epifit.report.rendering import load_templates
 from epifit.settings.study import Study
 from epifit.sources.cache import store_counts
 from epifit.task import Task

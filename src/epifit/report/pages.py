@@ -1,22 +1,17 @@
-"""The HTML pages. Each is one file that needs no network."""
+"""An analysis's report, and the headline that is quoted from it."""
 
-import base64
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
-from markupsafe import Markup
 
 from epifit.assumptions import assume, state_assumptions
-from epifit.files import read_json, slugs
-from epifit.fitting.warning_codes import CAVEATS, codes, doubts
-from epifit.ownership import publishing
+from epifit.files import slugs
+from epifit.fitting.warning_codes import codes
 from epifit.report import wording
 from epifit.report.answer.changes import describe_record, list_changes
 from epifit.report.answer.findings import list_findings, list_pressing, state_verdict
@@ -27,12 +22,13 @@ from epifit.report.charts import Subject
 from epifit.report.credit import Credit
 from epifit.report.glossary import TABLES, WARNINGS
 from epifit.report.region_data import Charts, embed_regions, read_charts
+from epifit.report.rendering import embed_picture, write_html
 from epifit.report.results import Results
-from epifit.report.scenario_tables import describe_scenario
+from epifit.report.scenario_page import describe_section
 from epifit.settings.analysis import Analysis
 from epifit.sources.dataset import is_url
 from epifit.sources.publishers import find_hub
-from epifit.tables import has_rows, read_table
+from epifit.tables import has_rows
 
 _MOST_EMBEDDED, _MOST_MINIATURES, _MOST_NOTES = 60, 60, 200
 _FEWEST_FOR_OVERVIEW, _TERMINAL_ROWS = 4, 5
@@ -44,52 +40,7 @@ _CAPTIONS = {
     "growth": "Growth ratios",
     "compartments": "Compartments",
 }
-_SCENARIO_FILES = {
-    "summary.csv": "a row a variant", "trajectory.csv": "its course by day", "groups.csv": "by age",
-}  # fmt: skip
-_MOST_ESTIMATES = 12_000  # rows on the index
 _NO_REPAIRS = ["no_wave"]
-
-
-@cache
-def _templates() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("epifit.report", "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["coded"] = _mark_code
-    environment.globals |= {
-        "say": wording,
-        "known": pd.notna,
-        "CAVEATS": CAVEATS,
-        "codes": codes,
-        "doubts": doubts,
-        "name_peak": name_peak,
-    }
-    return environment
-
-
-def load_templates() -> None:
-    for name in _templates().list_templates(["html"]):
-        _templates().get_template(name)
-
-
-def _mark_code(text: str) -> Markup:
-    """Set what stands between backticks as code. Everything stays escaped."""
-    parts = enumerate(text.split("`"))
-    return Markup("").join(Markup("<code>%s</code>") % part if n % 2 else part for n, part in parts)
-
-
-def render(template: str, **values: Any) -> str:
-    return _templates().get_template(template).render(values)
-
-
-def _render(path: Path, template: str, **values: Any) -> None:
-    with publishing(path) as draft:
-        draft.write_text(render(template, **values), encoding="utf-8")
 
 
 def _list_files(folder: Path, files: Mapping[str, str]) -> list[tuple[str, str]]:
@@ -97,10 +48,6 @@ def _list_files(folder: Path, files: Mapping[str, str]) -> list[tuple[str, str]]
     return [
         (files[t], line) for t, line in TABLES.items() if t in files and has_rows(folder / files[t])
     ]
-
-
-def _embed(path: Path) -> str:
-    return "data:image/png;base64," + base64.b64encode(path.read_bytes()).decode()
 
 
 def write_report(
@@ -141,14 +88,14 @@ def write_report(
     subjects = [Subject(row, credit.noun, assumed.smooth_over(row.step_days)) for row in rows]
     changes = list_changes(results["changes"], rows, credit.noun)
     issued = describe_record(results["issued_scores"], regions)
-    _render(
+    write_html(
         folder / "report.html",
         "report.html",
         notices=notices,
         changes=changes,
         issued=issued,
         issued_plots=[
-            _embed(pictures[own])
+            embed_picture(pictures[own])
             for row in drawn[:2]
             if (own := f"{stems[row.region]}.issued.png") in pictures
         ],
@@ -167,7 +114,7 @@ def write_report(
         findings=findings,
         alerts=alerts,
         missing=rows[0].remarks["missing"] if rows else {},
-        what_ifs=[_describe_scenario(own) for own in what_ifs],
+        what_ifs=[describe_section(own) for own in what_ifs],
         wave_scores=list(results["wave_scores"].itertuples()) if analysis.backtest else [],
         regions=rows,
         trends=Counter(map(wording.trend, rows)).most_common(),
@@ -175,7 +122,7 @@ def write_report(
         ranking=_rank(regions),
         pictures={
             stem: {
-                f"{caption}: {row.region}": _embed(pictures[own])
+                f"{caption}: {row.region}": embed_picture(pictures[own])
                 for kind, caption in _CAPTIONS.items()
                 if (own := f"{stem}.{kind}.png") in pictures
             }
@@ -195,7 +142,7 @@ def write_report(
         peak_scores=list(results["peak_scores"].itertuples()) if analysis.backtest else [],
         scores=None if scores is None else list(scores.itertuples()),
         score_plots=[
-            _embed(p)
+            embed_picture(p)
             for n, p in sorted(pictures.items())
             if n.count(".") == 1 and p.suffix == ".png"
         ],
@@ -306,49 +253,3 @@ def _for_terminal(row: Any) -> list[str]:
         name_peak(row)[1],
         ", ".join(dict.fromkeys(codes(row.cautions) + codes(row.warnings))),
     ]
-
-
-def _describe_scenario(folder: Path) -> dict[str, Any]:
-    remarks, tables = describe_scenario(folder)
-    files = [(name, line) for name, line in _SCENARIO_FILES.items() if has_rows(folder / name)]
-    title = read_json(folder / "provenance.json")["configuration"]["title"] or folder.name
-    plot = _embed(folder / "plot.png")
-    return {
-        "name": folder.name,
-        "title": title,
-        "plot": plot,
-        "remarks": remarks,
-        "tables": tables,
-        "files": files,
-    }
-
-
-def write_scenarios(folder: Path, names: Sequence[str]) -> None:
-    sections = [_describe_scenario(folder / name) for name in names]
-    _render(folder / "report.html", "scenarios.html", title="Scenarios", sections=sections)
-
-
-def write_index(folder: Path, headlines: Mapping[str, Any], scenarios: Sequence[str]) -> None:
-    hubs = {name: headline for name, headline in headlines.items() if headline.get("states")}
-    estimates = read_table(folder / "estimates.csv")
-    # A large analysis comes last, so that the cut spares the others.
-    sizes = estimates.groupby("analysis").region.transform("size").clip(lower=_MOST_ESTIMATES // 10)
-    estimates = estimates.iloc[np.argsort(sizes.to_numpy(), kind="stable")]
-    _render(
-        folder / "index.html",
-        "index.html",
-        title="Results",
-        headlines=headlines,
-        hubs=hubs,
-        estimates=list(estimates.head(_MOST_ESTIMATES).itertuples()),
-        left_out=max(len(estimates) - _MOST_ESTIMATES, 0),
-        anchors={
-            (a, r): s
-            for a, own in estimates.groupby("analysis")
-            for r, s in slugs(list(own.region.unique())).items()
-        },
-        states=sorted(
-            {s for h in hubs.values() for s in h["states"]}, key=lambda s: (s != "United States", s)
-        ),
-        scenarios=scenarios,
-    )

@@ -12,8 +12,10 @@ from epifit.pipeline.stages import list_tables
 from epifit.pipeline.store import join_tables, write_tables
 from epifit.report.credit import find_credit
 from epifit.report.estimates import as_rows, tabulate_estimates
-from epifit.report.pages import write_index, write_report, write_scenarios
+from epifit.report.index_page import write_index
+from epifit.report.pages import write_report
 from epifit.report.results import Results
+from epifit.report.scenario_page import write_scenarios
 from epifit.settings.analysis import Analysis
 from epifit.settings.scenario import CustomModel
 from epifit.sources.freshness import check_dates

@@ -1,0 +1,39 @@
+"""The index of all analyses, with their estimates."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from epifit.files import slugs
+from epifit.report.rendering import write_html
+from epifit.tables import read_table
+
+_MOST_ESTIMATES = 12_000  # rows on the index
+
+
+def write_index(folder: Path, headlines: Mapping[str, Any], scenarios: Sequence[str]) -> None:
+    hubs = {name: headline for name, headline in headlines.items() if headline.get("states")}
+    estimates = read_table(folder / "estimates.csv")
+    # A large analysis comes last, so that the cut spares the others.
+    sizes = estimates.groupby("analysis").region.transform("size").clip(lower=_MOST_ESTIMATES // 10)
+    estimates = estimates.iloc[np.argsort(sizes.to_numpy(), kind="stable")]
+    write_html(
+        folder / "index.html",
+        "index.html",
+        title="Results",
+        headlines=headlines,
+        hubs=hubs,
+        estimates=list(estimates.head(_MOST_ESTIMATES).itertuples()),
+        left_out=max(len(estimates) - _MOST_ESTIMATES, 0),
+        anchors={
+            (a, r): s
+            for a, own in estimates.groupby("analysis")
+            for r, s in slugs(list(own.region.unique())).items()
+        },
+        states=sorted(
+            {s for h in hubs.values() for s in h["states"]}, key=lambda s: (s != "United States", s)
+        ),
+        scenarios=scenarios,
+    )
