@@ -49,6 +49,14 @@ def test_neither_an_outbreak_nor_an_empty_season_moves_the_baseline(weeks, facto
     assert rows.alert.sum() <= 2
 
 
+@pytest.mark.parametrize("years", [3.1, 3.5, 4.2])
+def test_every_week_is_judged_after_a_few_winters_that_differ(years):
+    weeks = np.arange(int(52 * years))
+    winters = zip((42, 100, 148, 205), (300, 1500, 700, 2500), strict=True)
+    mean = 10 + sum(top * np.exp(-(((weeks - peak) / 6) ** 2)) for peak, top in winters)
+    assert len(epifit.detect(weekly(mean))) == 52
+
+
 def test_a_first_cluster_after_years_of_zeros_is_an_alert():
     rows = epifit.detect(as_frame([0] * 200 + [3], step=7))
     assert rows.alert.tolist() == [False] * 51 + [True]

@@ -26,7 +26,7 @@ _HARMONIC_SD = 0.8  # the prior sd of the first one's terms; the nth has this ov
 _TREND_SD = 0.1  # of the log, a year
 _OUTLYING = 4.0  # an Anscombe residual beyond which a past week is an outbreak, or an outage
 _STEADYING = 5  # added to half a year's count, so that chance makes no odd stretch
-_USUAL_RANK = 0.3  # among the gaps between years, of which a two-year trough widens half
+_USUAL_RANK = 0.15  # among the gaps between years, of which a two-year trough widens half
 _ODD_GAPS, _ODD_TIMES = 10.0, (1.5, 5)  # of that usual gap; the least and the most
 _STEPS = 5
 _HOLIDAY_SD = 0.04  # the least by which the log of a holiday's effect differs between years
@@ -107,12 +107,14 @@ def _find_odd_stretches(past: Array, year: int) -> Array:
     sums, weeks = sums[..., 2 * reach + 1 :] - sums[..., : -2 * reach - 1]
     halves = np.where(known, sums / np.maximum(weeks, 1) * year / 2, np.nan)
     halves = halves.reshape(len(past), _YEARS, year)
-    middle = np.sum(~np.isnan(halves), axis=1, keepdims=True) // 2
-    usual = np.take_along_axis(np.sort(halves, axis=1), middle, axis=1)
+    years = np.sum(~np.isnan(halves), axis=1, keepdims=True)
+    usual = np.take_along_axis(np.sort(halves, axis=1), years // 2, axis=1)
+    usual[years < 3] = np.nan  # of two years that differ, neither is the odd one
     apart = np.abs(np.log((halves + _STEADYING) / (usual + _STEADYING))).reshape(past.shape)
     # Where the years are alike, a smaller gap is odd. Influenza's differ by much more.
-    rank = (_USUAL_RANK * np.sum(known, axis=1, keepdims=True)).astype(int)
-    usual_gap = np.take_along_axis(np.sort(apart, axis=1), rank, axis=1)
+    gaps = np.where(apart > 0, apart, np.nan)  # the median year's own is none
+    rank = (_USUAL_RANK * np.sum(~np.isnan(gaps), axis=1, keepdims=True)).astype(int)
+    usual_gap = np.take_along_axis(np.sort(gaps, axis=1), rank, axis=1)
     chance = 4 / np.sqrt(np.broadcast_to(usual, halves.shape).reshape(past.shape) + _STEADYING)
     odd = apart > np.clip(np.maximum(_ODD_GAPS * usual_gap, chance), *np.log(_ODD_TIMES))
     # Its edges lie in half years that are only partly odd.
