@@ -382,7 +382,7 @@ def test_cells_of_a_workbook(tmp_path):
 
     book, path = openpyxl.Workbook(), tmp_path / "book.xlsx"
     book.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
-    for row in (["date", "new_cases"], [42794.75, 5], [42795.5, 6]):
+    for row in (["date", "new_x000D_\ncases"], [42794.75, 5], [42795.5, 6]):
         book.active.append(row)
     book.save(path)
     assert list(epifit.read(path).date.astype(str)) == ["2021-03-01", "2021-03-02"]

@@ -77,7 +77,8 @@ def decode_workbook(content: bytes, name: str) -> Tables:
             )
         written = formulas[title].iter_rows(**extent) if formulas else iter(())
         for line, row in enumerate(pages[title].iter_rows(**extent), 1):
-            cells = [write_cell(cell.value) for cell in row]
+            # Excel stores a carriage return as _x000D_, and openpyxl leaves it so.
+            cells = [write_cell(cell.value).replace("_x000D_", "") for cell in row]
             for n, cell in enumerate(next(written, ())):
                 # A formula that gave empty text is stored as text.
                 if cell.data_type == "f" and not cells[n] and row[n].data_type == "n":
