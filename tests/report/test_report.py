@@ -182,3 +182,9 @@ def test_the_alert_chart_draws_nothing_over_weeks_that_were_not_judged():
     result = analyse(pd.DataFrame({"date": dates, "new_cases": cases}), models=[])
     heights, edges, _ = result.plot("alerts").axes[0].patches[0].get_data()
     assert (heights > 0).sum() > 30 and np.diff(edges)[heights > 0].max() == 7
+
+
+def test_a_warning_that_models_share_is_explained_once(tmp_path):
+    as_frame(noisy_wave(days=25)[1]).to_csv(tmp_path / "town.csv", index=False)
+    said = " ".join(epifit(tmp_path, "fit", "town.csv", "--disease", "covid-19").split())
+    assert said.count("the curve has not turned, so") == 1

@@ -1,5 +1,6 @@
 """One region's models, parameters, waves and forecast, as the tables that the page shows."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -98,13 +99,20 @@ def tabulate_models(fits: list[Any], noun: str) -> Table:
         ]
         for fit in fits
     ]
-    details = [
-        ", ".join(fit.model for fit in fits if fit.detail == detail)
-        + say.plain(f": {detail}.", noun)
-        for detail in dict.fromkeys(fit.detail for fit in fits if fit.detail)
-    ]
     headers += [*["Held out"] * held_out, "Warnings"]
-    return Table("Models", headers, rows, [_QUOTE, *_explain(fits, noun), *details])
+    notes = [_QUOTE, *_explain(fits, noun), *_list_details(fits, noun)]
+    return Table("Models", headers, rows, notes)
+
+
+def _list_details(fits: list[Any], noun: str) -> list[str]:
+    """What holds for several models is said once."""
+    models, clauses = defaultdict(list), defaultdict(list)
+    for fit in fits:
+        for clause in filter(None, fit.detail.split("; ")):
+            models[clause].append(fit.model)
+    for clause, names in models.items():
+        clauses[", ".join(names)].append(clause)
+    return [names + say.plain(f": {'; '.join(own)}.", noun) for names, own in clauses.items()]
 
 
 def _explain(rows: list[Any], noun: str) -> list[str]:
