@@ -32,7 +32,7 @@ _DAILY_SHARES = {
 }  # fmt: skip
 DESIGNS = {
     "week": Design("week", _SHARES),
-    "day": Design("week", _DAILY_SHARES, 96, 3000, 0.1),
+    "day": Design("week", _DAILY_SHARES, steps=8000, jitter=0.1),
     "month": Design("month", _SHARES | {"historical": 0.3, "flattened": 0.25}, 64, 2500),
 }
 _DECAY = 0.3  # of the weights

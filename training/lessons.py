@@ -21,7 +21,7 @@ from training.series import Weekly, gather, gather_rates
 from training.simulations import simulate
 
 _SURGE = 2.0  # steady, fast growth is rare, and is when a forecast matters most
-_SIMULATIONS, _ORIGINS_EACH, _RECENT = 16_000, 10, ("COVID-19", "INFLUENZA", "RSV")
+_SIMULATIONS, _ORIGINS_EACH, _RECENT = 32_000, 10, ("COVID-19", "INFLUENZA", "RSV")
 _TOLD = 0.6  # the share of examples with a generation time, and of daily ones with their last days
 _GENERATION_SD = 0.25  # of its log; or else it would name the disease
 

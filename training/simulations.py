@@ -8,6 +8,7 @@ from epifit.arrays import Array
 
 DAYS = 110 * 7
 _FEWEST_CASES = 15
+_VARIANT_DAYS, _WIDESPREAD = 120, 3000  # between variants; infections before the first
 
 
 class Outbreaks(NamedTuple):
@@ -65,7 +66,9 @@ def simulate(count: int, rng: np.random.Generator) -> Outbreaks:
     imports = (rng.random(count) < 0.3) * ~closed * _log_uniform(0.02, 1, count, rng) / share
     response, drift = _Response(r0, generation, closed, rng), np.zeros(count)
     leaving, showing = 2 / generation, 1 / (1 + rng.uniform(0, 0.6, count) * generation)
-    early, late, unseen, infected = np.zeros((4, count))
+    # A fast disease that spreads widely may get new variants, each of which is fought in its turn.
+    variants = ~closed * (generation < 9) * (rng.random(count) < 0.6) / _VARIANT_DAYS
+    early, late, unseen, infected, coming, advantage = np.zeros((6, count))
     new, expected = (
         np.ceil(_log_uniform(1, 10, count, rng) / share.clip(0.1)),
         np.zeros((DAYS, count)),
@@ -76,7 +79,10 @@ def simulate(count: int, rng: np.random.Generator) -> Outbreaks:
         force, early = leaving * late, early + rng.gamma(dispersion * new, 1 / dispersion)
         late, early = late - force + leaving * early, (1 - leaving) * early
         drift = 0.98 * drift + drift_sd * np.sqrt(generation / 7) * rng.standard_normal(count)
-        r = r0 * np.exp(drift + response.advance(share * infected))
+        arrives = (rng.random(count) < variants) & (infected > _WIDESPREAD)
+        coming = 0.95 * coming + arrives * rng.exponential(0.6, count).clip(None, 1.5)
+        advantage = 0.97 * advantage + 0.07 * coming
+        r = r0 * np.exp(drift + advantage + response.advance(share * infected))
         left = np.maximum(1 - infected / people, 0)
         new = np.minimum(rng.poisson(r * left**unevenness * force + imports * left), left * people)
     steady = (rng.random(count) < 0.3) * _log_uniform(0.003, 0.15, count, rng)
