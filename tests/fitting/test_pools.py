@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import epifit
 from tests import simulated
@@ -213,3 +214,38 @@ def test_a_rising_wave_starts_within_the_data_and_has_no_number_of_susceptible()
     assert start < dates[10]
     states = epifit.fit(frame, models=["sir"], table="compartments", **keys)
     assert set(states.compartment) == {"I", "R"}
+
+
+def test_a_curve_ends_where_the_reports_stopped_in_a_rise():
+    weeks = [4, 9, 15, 33, 58, 125, 240, *[0] * 15]
+    frame = as_frame(weeks, step=7)
+    curve = fit(frame, table="fitted", forecast_weeks=4).query("target == 'cases'")
+    assert curve.date.max() == frame.date[6] and curve.value.max() < 240
+
+
+def test_a_last_wave_beyond_the_diseases_limit_makes_the_fit_implausible():
+    first = outbreak("seir", 2.2, 1e7, 230, seed_cases=100).cases
+    row = fit(as_frame(np.round([*first, *np.exp(0.9 * np.arange(15))])), repair=False)
+    assert pytest.approx(2.2, rel=0.05) == row.R0
+    assert "implausible" in row.warnings and "in the last wave" in row.detail
+
+
+@pytest.mark.parametrize("deaths", [1, 3, 13, 100])
+def test_the_cfr_of_few_deaths_is_their_share_with_about_the_exact_poisson_interval(deaths):
+    rng, truth = np.random.default_rng(deaths), outbreak("seir", 1.8, 2000, 200)
+    cases = truth.cases[:200]  # without noise, which the exact interval does not hold
+    died = rng.multinomial(deaths, truth.deaths[:200] / truth.deaths[:200].sum())
+    frame = as_frame(cases, population=None).assign(new_deaths=died)
+    cfr = fit(frame, table="parameters").set_index("parameter").loc["cfr"]
+    lower, upper = stats.chi2.ppf([0.025, 0.975], [2 * deaths, 2 * deaths + 2])
+    assert cfr.value == pytest.approx(deaths / cases.sum(), rel=0.1)
+    assert np.log(cfr.upper / cfr.lower) == pytest.approx(np.log(upper / lower), rel=0.3)
+
+
+def test_no_peak_is_projected_from_a_dip_in_counts_that_keep_rising():
+    days = np.arange(140)
+    cases = (
+        300 / (1 + np.exp(-(days - 20) / 3)) * np.exp(0.015 * days) * np.where(days > 130, 0.7, 1)
+    )
+    row = fit(as_frame(cases.round(), population=1e7), "seir-hill", repair=False)
+    assert row.peak_status == "unknown" and pd.isna(row.peak_date) and "not_turned" in row.warnings

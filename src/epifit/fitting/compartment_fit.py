@@ -105,11 +105,11 @@ class CompartmentFit:
         people = dict(zip(model.compartments, trajectory.states[rows, :, 0].T, strict=True))
         # Before the model starts, the infected grow as its cases then do.
         flow = trajectory.cases[1:3] + 1e-300
-        earlier = np.clip(flow[1] / flow[0], 0.9, 2.5) ** days.clip(None, 0)[:, None]
-        people |= {name: people[name] * earlier[:, 0] for name in model.infected}
+        growth = np.clip(flow[1] / flow[0], 0.9, 2.5)
+        people |= {name: people[name] * growth[0] ** np.minimum(days, 0) for name in model.infected}
         if problem.origin and wave.first_day == 0:
             quantities |= {
-                n: quantities[n] * earlier[-first_day] for n in quantities.keys() & {*SEEDS}
+                n: quantities[n] * growth**-problem.origin for n in quantities.keys() & {*SEEDS}
             }
         if model.has_hill_curve and problem.origin:
             quantities["take_off_day"] = np.full(len(weights), float(problem.origin))

@@ -52,7 +52,7 @@ def find_warnings(fit: Fit, estimate: Findings, misfit: float, cases: float) -> 
         day = series.start + estimate.first.part.wave.first_day
         found["mid_epidemic"] = f"cases fell at first, so R0 is R in the rise from {day}"
     if estimate.waves[-1].unturned:
-        found["not_turned"] = "the last wave has not turned, so its peak and size have only a floor"
+        found["not_turned"] = "the curve has not turned, so its peak and size have only a floor"
     stated = np.isfinite(estimate.get("final_size").value) and fit.model.infections
     if stated and series.kind != "active" and not _knows_reporting(fit):
         found["assumed_reporting"] = "final_size assumes that every infection is reported"
@@ -134,13 +134,16 @@ def _find_implausible(
         found.append(f"the latest cfr is {estimate.get('cfr_last').value:.3g}")
     if denies_growth(fit, estimate):
         found.append("R0 is below 1, though the cases plainly grew")
-    # A later wave that is fitted alone has its own warnings.
+    # A later wave has its own warnings, but one that has not turned also gives the days ahead.
+    last = estimate.waves[-1]
     highest = (
         np.nanmax(estimate.curves["R"][0][-estimate.first_day :]) if fit.model.free_r else np.nan
     )
     highest = np.fmax(highest, estimate.get("R0").value)
     if is_beyond(estimate.get("R0")._replace(value=highest), disease.highest_r):
         found.append(f"R reaches {highest:.3g}")
+    elif last.unturned and is_beyond(last.get("R_start"), disease.highest_r):
+        found.append(f"R is {last.get('R_start').value:.3g} in the last wave")
     elif (quoted := imply_r0(fit, estimate, serial)).lower > disease.highest_r:
         # The conversion stretches high values, so the whole interval must be beyond the limit.
         found.append(f"R0 is {quoted.value:.3g} under the serial interval")

@@ -132,7 +132,9 @@ def _summarise_wave(fit: Fit, part: WaveFit, draws: Draws, is_last: bool) -> Wav
     found, series, method, wave = draws.summarise(), fit.series, fit.method, part.wave
     people, pool = series.people or np.inf, found.get("pool", Quantity())
     unturned = is_last and method.can_turn and not method.textbook and wave.has_shape and wave.rose
-    unturned = unturned and not wave.turned and not _FILLED * pool.lower > people
+    # The counts may have dipped while the curve goes on rising. Its peak is then just as open.
+    turned = wave.turned and not found.get("peak_day", Quantity()).value > wave.last_day + 0.5
+    unturned = unturned and not turned and not _FILLED * pool.lower > people
     if unturned:
         # Real waves often rise again, so only the population bounds them from above.
         floors = draws.summarise((0.05, 0.95))

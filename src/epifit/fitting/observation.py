@@ -21,7 +21,7 @@ from epifit.series.reports import Reports
 from epifit.series.series import Series
 
 _DISPERSIONS = np.array([0, 1e-4, 1e-3, 0.004, 0.015, 0.05, 0.2, 1])
-_TELLING = 0.3  # a report that expects fewer events says next to nothing of the noise
+_TELLING = 0.3  # a report that expects fewer events says little of the noise
 
 
 @compiled
@@ -123,29 +123,29 @@ class Observation:
     def measure_noise(self, expected: Array, fitted: float, least: float = 0) -> Noise:
         """Measure the scatter of reports from `least` up, around a curve of `fitted` parameters."""
         counted = self.shares > 0
-        values, mean = np.maximum(self.reports.counts[counted], 0), expected[counted] + FLOOR
-        telling = (mean >= max(_TELLING, least)) | (values > least)
-        if telling.sum() < fitted + 3:
-            telling[:] = True
-        errors, mean = (values - mean)[telling], np.maximum(mean[telling], _TELLING)
+        values, mean = np.maximum(self.reports.counts[counted], 0), expected[counted]
         # The weekday pattern was taken from the same reports.
-        freedom = max(
-            len(errors) * (1 - 6 / len(values) * (np.ptp(self.shares[counted]) > 0)) - fitted, 1
-        )
-        shapes = mean * (1 + _DISPERSIONS[:, None] * mean)
+        unspent = 1 - 6 / len(values) * (np.ptp(self.shares[counted]) > 0)
+        if (chosen := np.maximum(values, mean) >= least).sum() >= fitted + 3:
+            values, mean = values[chosen], mean[chosen]
+        # A report that expects next to nothing counts in part, both in the errors and their number.
+        floored = np.maximum(mean, _TELLING)
+        errors, parts = values - mean, mean / floored
+        freedom = max(parts.sum() * unspent - fitted, 1)
+        shapes = floored * (1 + _DISPERSIONS[:, None] * floored)
         scales = np.maximum((errors**2 / shapes).sum(axis=1) / freedom, 1e-12)
-        best = int(np.argmin(len(errors) * np.log(scales) + np.log(shapes).sum(axis=1)))
+        best = int(np.argmin(parts.sum() * np.log(scales) + np.log(shapes) @ parts))
         scores = errors / np.sqrt(scales[best] * shapes[best])
-        persistence = _measure_persistence(scores, self.a_week, fitted)
+        persistence = _measure_persistence(scores, parts.sum(), self.a_week, fitted)
         return Noise(float(scales[best]), float(_DISPERSIONS[best]), persistence, freedom)
 
 
-def _measure_persistence(scores: Array, week: int, fitted: float) -> float:
+def _measure_persistence(scores: Array, reports: float, week: int, fitted: float) -> float:
     """Return 1 for independent errors, and more where a model misses for weeks on end."""
-    weeks = len(scores) // week
+    weeks = reports / week
     if weeks < 3:
         return 1.0
-    sums = scores[len(scores) - weeks * week :].reshape(weeks, week).sum(axis=1)
+    sums = scores[len(scores) % week :].reshape(-1, week).sum(axis=1)
     power = max(float(sums @ sums), 1e-12)
     freedom = max(weeks - fitted, 1)
     within = power / (week * freedom)

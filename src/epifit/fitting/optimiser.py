@@ -88,13 +88,15 @@ def minimise(problem: Problem, start: Array) -> Optimum:
         start[pressing], held = bound[pressing], held | pressing
     if held.all():
         return Optimum(start, _total(problem, evaluate(start.tobytes())[:, 0]), True)
-    parameters = lmfit.Parameters()
     values = problem.to_values(start[:, None])[:, 0]
-    for name, value, (low, high), is_held in zip(
-        problem.free, values, problem.limits, held, strict=True
-    ):
+    # A list, since lmfit would copy `Parameters`, and each copy builds an interpreter.
+    parameters = [
         # Between two bounds, lmfit loses the digits of a value that is tiny beside its range.
-        parameters.add(name, value, not is_held, low, high if high < 1e6 * value else np.inf)
+        lmfit.Parameter(name, value, not is_held, low, high if high < 1e6 * value else np.inf)
+        for name, value, (low, high), is_held in zip(
+            problem.free, values, problem.limits, held, strict=True
+        )
+    ]
 
     def read(given: Any) -> tuple[Array, Array]:
         values = np.array([given[name].value for name in problem.free])
@@ -107,7 +109,7 @@ def minimise(problem: Problem, start: Array) -> Optimum:
     minimizer = lmfit.Minimizer(
         lambda given: read(given)[1][:, 0].copy(), parameters, nan_policy="propagate", Dfun=jacobian
     )
-    result = minimizer.leastsq(Dfun=jacobian, ftol=1e-6, xtol=1e-12, max_nfev=_MOST_EVALUATIONS)
+    result = minimizer.leastsq(Dfun=jacobian, ftol=1e-5, xtol=1e-12, max_nfev=_MOST_EVALUATIONS)
     values, table = read(result.params)
     point = np.clip(problem.to_points(values[:, None])[:, 0], problem.lower, problem.upper)
     converged = bool(result.success and not result.aborted)

@@ -25,8 +25,7 @@ def locate_peaks(curves: Array, days: Array | None = None) -> tuple[Array, Array
     bend = np.minimum(((y2 - y1) / (x2 - x1) - rise) / (x2 - x0), -1e-200)
     day = np.clip((x0 + x1) / 2 - np.clip(rise, 1e9 * bend, -1e9 * bend) / (2 * bend), x0, x2)
     height = np.where(top == inner, y0 + (day - x0) * (rise + bend * (day - x1)), curves[top, sets])
-    later = np.where(np.arange(len(curves))[:, None] >= top, curves, np.inf).min(axis=0)
-    turned = later < (1 - _LEAST_FALL) * height
+    turned = curves[-1] < (1 - _LEAST_FALL) * height
     return np.where(turned, np.where(top == 0, 0.0, day), np.nan), np.where(turned, height, np.nan)
 
 

@@ -22,7 +22,7 @@ from epifit.series.series import Series
 
 STEP = 1e-6  # of a point, for derivatives
 # Deaths lag and their share drifts, so by default they set the cfr and hardly move the rest.
-_SIDE_WEIGHT = 0.1
+_SIDE_WEIGHT = 0.02
 _FEWEST_REPORTS = 4
 _MOST_USED = 50  # times the cases of the wave: the smallest pool is a fiftieth of them
 
@@ -241,8 +241,15 @@ class Problem:
         """A real wave's tail is longer than that of people running out, and the curve would leave
         the peak to follow it. With half the highest report added to each, all count about alike.
         """
-        tops = [np.full(len(o.reports), o.reports.counts.max()) for o in self.observed.values()]
-        self.is_even, self.offsets = even, loss.FLOOR + even * np.concatenate(tops) / 2
+        offsets = []
+        for target, seen in self.observed.items():
+            counts = seen.reports.counts
+            if target == "cases" or self.weighs_deaths:
+                offset = loss.FLOOR + even * counts.max() / 2
+            else:  # these only set the cfr, to which every death must count, however few there are
+                offset = loss.FLOOR * min(counts.mean(), 1)
+            offsets.append(np.full(len(counts), offset))
+        self.is_even, self.offsets = even, np.concatenate(offsets)
 
     def hold_at_zero(self, point: Array, name: str) -> Array:
         n = self.free.index(name)

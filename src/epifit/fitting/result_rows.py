@@ -17,6 +17,7 @@ from epifit.fitting.peaks import observed_peak, round_bound
 from epifit.models.flows import Model
 from epifit.models.reproduction import growth_from_r, r_from_growth
 from epifit.series.region_waves import CLEARLY
+from epifit.series.weeks import longest_silence
 from epifit.tables import Output, Rows
 
 _PERIOD_FACTORS = (0.5, 1.0, 1.5)
@@ -47,7 +48,7 @@ def describe(result: Result, best: bool) -> Iterator[Output]:
     yield "summary", key | _summarise(result) | _with_bounds("R0_serial", implied) | {"best": best}
     yield from ((table, key | rows) for table, rows in _list_waves(result))
     yield "parameters", key | _list_parameters(estimate)
-    shown = slice(-estimate.first_day, None)
+    shown = _choose_days(fit, estimate.first_day)
     dates = series.start + np.arange(len(estimate.curves["cases"][0][shown]))
     for target, band in estimate.curves.items():
         value, lower, upper = (own[shown] for own in band)
@@ -67,6 +68,14 @@ def describe(result: Result, best: bool) -> Iterator[Output]:
             yield "compartments", key | rows
     if varied := _vary_periods(fit.model, estimate):
         yield "sensitivity", {**key, **varied}
+
+
+def _choose_days(fit: Fit, first_day: int) -> slice:
+    """Where reports have stopped, a curve would run on for months with nothing to hold it."""
+    last_report = int(fit.outbreak.observe()["cases"].reports.last[-1])
+    step = fit.series.step
+    stopped = fit.series.last_day - last_report > step * longest_silence(step)
+    return slice(-first_day, last_report + 1 - first_day if stopped else None)
 
 
 def _list_parameters(estimate: Findings) -> dict[str, Any]:

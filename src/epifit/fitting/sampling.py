@@ -41,8 +41,8 @@ def sample_points(problem: Problem, optimum: Array) -> Sample:
         influence = seen.trace_back(pull[rows, None] * jacobian[rows])
         variance = noise[target].variance(expected[target][:, 0]) * (seen.shares > 0)
         meat += influence.T @ (variance[:, None] * influence)
-    unit = max(np.trace(meat), 1e-300) / max(np.trace(bread), 1e-300)  # the residuals' variance
-    vague = max(unit / _VAGUE_SD**2, 1e-14 * np.trace(bread))
+    # Just enough to invert. More would swamp the cfr, whose reports have little weight.
+    vague = max(1e-12 * np.trace(bread), 1e-100)
     priors = np.diag(problem.prior_weights**2)
     inverse = np.linalg.inv(bread + priors + vague * np.eye(size))
     covariance = inverse @ (meat + priors + (vague * _VAGUE_SD) ** 2 * np.eye(size)) @ inverse

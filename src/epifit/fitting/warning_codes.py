@@ -43,7 +43,7 @@ WARNINGS = {
         "Read it so, or move `start` back to the first cases.",
     ),
     "not_turned": (
-        "The last wave has not turned, so the data give only a floor for its peak and its size.",
+        "The last wave's curve has not turned, so its peak and its size have only a floor.",
         "Quote the lower bounds, and use the forecast for the coming weeks.",
     ),
     "assumed_reporting": (

@@ -90,8 +90,7 @@ class Trajectory:
         return self.outputs[:, -1]
 
     def total(self, compartments: Sequence[str]) -> Array:
-        rows = rows_of(self.model, compartments)
-        return sum((self.outputs[:, row] for row in rows), np.zeros_like(self.cases))
+        return np.asarray(self.outputs[:, rows_of(self.model, compartments)].sum(axis=1))
 
 
 def rows_of(model: Model, compartments: Sequence[str]) -> list[int]:

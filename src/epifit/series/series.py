@@ -74,11 +74,11 @@ class Series:
     def scale_of(self, target: str) -> Scale:
         return self.scale if target == "cases" else Scale(step=self.step)
 
-    @property
+    @cached_property
     def window(self) -> slice:
         return slice(int(np.searchsorted(self.dates, self.start)), None)
 
-    @property
+    @cached_property
     def last_day(self) -> int:
         return int((self.dates[-1] - self.start).astype(int))
 

@@ -9,10 +9,15 @@ _LONGEST_SILENCE_DAYS = 28
 _FIRST_CASES = 5  # a day
 
 
+def longest_silence(step: int) -> int:
+    """Return the number of dates without a report after which reporting has stopped."""
+    return max(_LONGEST_SILENCE_DAYS // step, 2)
+
+
 def until_last_report(measure: Reading, step: int) -> tuple[Array, int]:
     """Return the counts with their gaps filled, and the number of silent dates after them."""
     values = measure.values
-    longest = max(_LONGEST_SILENCE_DAYS // step, 2)
+    longest = longest_silence(step)
     if np.isnan(values[-longest:]).all():
         # After so long, zeros are the best guess of what will be reported.
         values = np.where(np.isnan(values), measure.reported, values)
