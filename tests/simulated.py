@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
-from scipy.integrate import solve_ivp
+from scipy.integrate import odeint
 
 from epifit.observations.panel import Panel
 from epifit.observations.regions import Region
@@ -41,7 +41,7 @@ def outbreak(model, r, population=1e6, days=400, seed_cases=20.0, cfr=0.02):
         return _delayed(r, population, days, seed_cases, cfr)
 
     def slopes(t, y):
-        s, e, i = y[:3]
+        s, e, i, _, _ = y.tolist()
         infection = r_at(t) * gamma * s * i / population
         onset = delta * e if staged else infection
         back = gamma * i if model == "sis" else 0
@@ -51,7 +51,7 @@ def outbreak(model, r, population=1e6, days=400, seed_cases=20.0, cfr=0.02):
     exposed = seed_cases * (growth + gamma) / delta if staged else 0
     first = [population - seed_cases - exposed, exposed, seed_cases, 0, 0]
     time = np.arange(days + 1)
-    y = solve_ivp(slopes, (0, days), first, "DOP853", time, rtol=1e-10, atol=1e-10, max_step=2).y
+    y = odeint(slopes, first, time, rtol=1e-11, atol=1e-11, hmax=2, tfirst=True).T
     cases, ended = np.diff(y[3], prepend=0), np.diff(y[4], prepend=0)
     deaths = cfr * (ended if model == "sird" else _later(ended))
     effective = np.array([r_at(t) for t in time]) * y[0] / population
