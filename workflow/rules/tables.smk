@@ -117,6 +117,7 @@ rule fit:
         code=code("fitting.fit_rows", "pipeline.steps"),
     log:
         f"{LOGS}/{{analysis}}/fit-{{shard}}.log",
+    priority: 1  # the longest jobs go first, so that no core waits for one at the end
     run:
         each_region(
             "epifit.fitting.fit_rows:describe_fits",

@@ -54,7 +54,6 @@ class CompartmentFit:
         edge = np.minimum(point - problem.lower, problem.upper - point)
         near = np.minimum(0.01, 0.01 * (problem.upper - problem.lower))
         names = np.array(problem.free, object)
-        scored = None if problem.weighs_deaths else len(problem.observed["cases"].reports)
         return Quality(
             self.optimum.loss,
             problem.complexity,
@@ -63,7 +62,7 @@ class CompartmentFit:
             tuple(
                 name for name in names[self._sample.margins > _VAGUE_MARGIN] if name not in _SPARED
             ),
-            rmsle(problem.data[:scored], self._sample.curve[:scored])
+            rmsle(problem.data[problem.leading], self._sample.curve[problem.leading])
             if problem.method.textbook
             else None,
         )

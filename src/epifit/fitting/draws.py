@@ -39,11 +39,11 @@ class Draws:
     @cached_property
     def _picks(self) -> Array:
         below = np.cumsum(self.weights) / self.weights.sum()
-        return np.searchsorted(below, (np.arange(COUNT) + 0.5) / COUNT)
+        return np.append(ESTIMATE, np.searchsorted(below, (np.arange(COUNT) + 0.5) / COUNT))
 
     def resample(self, values: Array) -> Array:
         """Return the estimate, and then COUNT draws of equal weight."""
-        return values.take(np.append(ESTIMATE, self._picks), axis=-1)
+        return values.take(self._picks, axis=-1)
 
     def summarise(self, levels: Sequence[float] = (0.025, 0.975)) -> dict[str, Quantity]:
         table = np.empty((len(self.quantities), len(self.weights)))

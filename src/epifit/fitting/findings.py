@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from epifit.arrays import Array
-from epifit.fitting.draws import LIMIT, Draws, Quantity, mix, summarise
+from epifit.fitting.draws import COUNT, ESTIMATE, LIMIT, Draws, Quantity, mix, summarise
 from epifit.fitting.fit import Fit
 from epifit.fitting.parameters import SIZES
 from epifit.fitting.wave_fit import WaveFit
+from epifit.series.region_waves import Wave
 
 _FILLED = 3  # a pool's floor within this factor of the population leaves little room for doubt
 _HEARD = 0.1  # the least weight of a reading, which brings its estimate inside the interval
@@ -56,10 +58,11 @@ def collect(fit: Fit, days_ahead: int, others: Sequence[Fit] = ()) -> Findings:
     so_far = np.zeros(1)  # the error in the fitted total, by draw
     for number, part in enumerate(fit.parts):
         is_last = part is fit.parts[-1]
-        draws = part.draw(last_day if is_last or fit.model.free_r else part.wave.last_day, is_last)
+        to_end = is_last and not _may_fall_any_day(fit, part.wave)
+        draws = part.draw(last_day if is_last or fit.model.free_r else part.wave.last_day, to_end)
         if is_last and others:
             rivals = [
-                (max(own.series.weight, _HEARD), own.parts[-1].draw(last_day, True))
+                (max(own.series.weight, _HEARD), own.parts[-1].draw(last_day, to_end))
                 for own in others
             ]
             alike = [own for own in rivals if own[1].first_day == draws.first_day]
@@ -70,9 +73,7 @@ def collect(fit: Fit, days_ahead: int, others: Sequence[Fit] = ()) -> Findings:
         people.append({name: own[:stop] for name, own in draws.people.items()})
         if (total := draws.quantities.get("cases_so_far")) is not None:
             # Each wave's draws are shuffled, since the waves' errors are unrelated.
-            order = np.append(
-                0, 1 + np.random.default_rng(number).permutation(len(draws.resample(total)) - 1)
-            )
+            order = _shuffle(number)
             if is_last and "cases_to_come" in draws.quantities:
                 _add_final_cases(fit, draws, float(np.std(so_far)))
             so_far = so_far + draws.resample(total)[order]
@@ -100,6 +101,22 @@ def collect(fit: Fit, days_ahead: int, others: Sequence[Fit] = ()) -> Findings:
         for name in fit.model.susceptible:
             findings.people.pop(name, None)
     return findings
+
+
+@cache
+def _shuffle(seed: int) -> Array:
+    """Return an order for resampled draws, in which the estimate stays first."""
+    return np.append(ESTIMATE, 1 + np.random.default_rng(seed).permutation(COUNT))
+
+
+def _is_rising(fit: Fit, wave: Wave) -> bool:
+    """Is this a rise that only a fitted parameter can turn?"""
+    return fit.method.can_turn and not fit.method.textbook and wave.has_shape and wave.rose
+
+
+def _may_fall_any_day(fit: Fit, wave: Wave) -> bool:
+    """Until a wave turns, a model without a size says nothing of its end, and is not run to it."""
+    return _is_rising(fit, wave) and not wave.turned and not any(map(fit.method.fits, SIZES))
 
 
 def _names(parts: Sequence[Mapping[str, object]]) -> list[str]:
@@ -131,10 +148,10 @@ def _add_final_cases(fit: Fit, draws: Draws, earlier_sd: float) -> None:
 def _summarise_wave(fit: Fit, part: WaveFit, draws: Draws, is_last: bool) -> WaveFindings:
     found, series, method, wave = draws.summarise(), fit.series, fit.method, part.wave
     people, pool = series.people or np.inf, found.get("pool", Quantity())
-    unturned = is_last and method.can_turn and not method.textbook and wave.has_shape and wave.rose
     # The counts may have dipped while the curve goes on rising. Its peak is then just as open.
     turned = wave.turned and not found.get("peak_day", Quantity()).value > wave.last_day + 0.5
-    unturned = unturned and not turned and not _FILLED * pool.lower > people
+    unturned = is_last and _is_rising(fit, wave) and not turned
+    unturned = unturned and not _FILLED * pool.lower > people
     if unturned:
         # Real waves often rise again, so only the population bounds them from above.
         floors = draws.summarise((0.05, 0.95))
@@ -143,6 +160,8 @@ def _summarise_wave(fit: Fit, part: WaveFit, draws: Draws, is_last: bool) -> Wav
             seen = {"peak_day": wave.peak_day, "wave_cases": so_far, "final_cases": so_far}
             seen |= {"peak_new_cases": wave.height} if series.kind != "active" else {}
             floors = {n: Quantity(lower=min(seen.get(n, 0), q.lower)) for n, q in floors.items()}
+            if "final_cases" not in found:
+                found["final_cases"], floors["final_cases"] = Quantity(), Quantity(lower=so_far)
         for name in found.keys() & set(_OPEN):
             limit = draws.quantities[name][LIMIT] if series.people and pool.value > 0 else np.nan
             found[name] = Quantity(np.nan, floors[name].lower, np.maximum(limit, found[name].upper))

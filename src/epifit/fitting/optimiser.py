@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
+from warnings import catch_warnings
 
 import lmfit
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.optimize import leastsq
 
 from epifit.arrays import Array
 from epifit.errors import EpifitError
-from epifit.fitting.problem import Problem
+from epifit.fitting.problem import FINE, ROUGH, Problem
 from epifit.fitting.starts import choose_starts, inside
 
 _MOST_EVALUATIONS = 300
@@ -52,35 +53,35 @@ def _evaluator(problem: Problem, tolerance: float) -> Callable[[bytes], Array]:
 
 def _descend(problem: Problem, start: Array) -> tuple[Array, float]:
     """A sine keeps the point within its bounds, as in MINUIT."""
-    middle, half = (problem.upper + problem.lower) / 2, (problem.upper - problem.lower) / 2
-    first, evaluate = (
-        np.arcsin((inside(problem, start[:, None])[:, 0] - middle) / half),
-        _evaluator(problem, 1e-4),
-    )
+    start, evaluate = inside(problem, start[:, None])[:, 0], _evaluator(problem, ROUGH)
+    half = (problem.upper - problem.lower) / 2
+    angle = np.arcsin((start - problem.lower) / half - 1)
+    sine = np.sin(angle)
 
     def locate(moves: Array) -> Array:
-        return np.asarray(middle + half * np.sin(first + moves))
+        return np.asarray(start + half * (np.sin(angle + moves) - sine))
 
-    moves, _, found, *_ = leastsq(
-        lambda moves: evaluate(locate(moves).tobytes())[:, 0],
-        np.zeros(len(start)),
-        Dfun=lambda moves: (
-            evaluate(locate(moves).tobytes())[:, 1:] * (half * np.cos(first + moves))
-        ),
-        ftol=_ROUGHLY,
-        maxfev=_MOST_EVALUATIONS // 3 + 1,
-        factor=1.0,
-        diag=np.maximum(half * np.cos(first), np.sqrt(half)),  # a first step of about 1
-        full_output=True,
-    )
-    return locate(moves), float(found["fvec"] @ found["fvec"])
+    with catch_warnings(action="ignore"):  # a rough search need not converge
+        moves, _ = leastsq(
+            lambda moves: evaluate(locate(moves).tobytes())[:, 0],
+            np.zeros(len(start)),
+            Dfun=lambda moves: (
+                evaluate(locate(moves).tobytes())[:, 1:] * (half * np.cos(angle + moves))
+            ),
+            ftol=_ROUGHLY,
+            maxfev=_MOST_EVALUATIONS // 3 + 1,
+            factor=1.0,
+            diag=np.maximum(half * np.cos(angle), np.sqrt(half)),  # a first step of about 1
+        )
+    residuals = evaluate((end := locate(moves)).tobytes())[:, 0]
+    return end, float(residuals @ residuals)
 
 
 @np.errstate(all="ignore")
 def minimise(problem: Problem, start: Array) -> Optimum:
     """A parameter that presses against a bound is held on it: its error would mean nothing."""
-    evaluate, start = _evaluator(problem, 1e-6), start.copy()
-    table = evaluate(start.tobytes())
+    evaluate, start = _evaluator(problem, FINE), start.copy()
+    table = problem.residuals(start)
     gradient, curvature = table[:, 0] @ table[:, 1:], np.sum(table[:, 1:] ** 2, axis=0)
     aim, held = start - gradient / curvature, np.zeros(len(start), bool)
     for bound, side in ((problem.lower, -1), (problem.upper, 1)):

@@ -21,6 +21,7 @@ from epifit.series.region_waves import Wave
 from epifit.series.series import Series
 
 STEP = 1e-6  # of a point, for derivatives
+ROUGH, FINE = 1e-4, 1e-6  # the kernel's tolerances: for the search and the draws, and for lmfit
 # Deaths lag and their share drifts, so by default they set the cfr and hardly move the rest.
 _SIDE_WEIGHT = 0.02
 _FEWEST_REPORTS = 4
@@ -78,6 +79,7 @@ class Problem:
         self.weights = self._weights
         self.weigh_evenly(wave.turned and not method.textbook and any(map(method.fits, SIZES)))
         self._nudges = STEP * np.eye(len(self.free), len(self.free) + 1, 1)
+        self._last_run: dict[tuple[bytes, float], tuple[Prediction, Array]] = {}
 
     def _choose_reports(self, observed: dict[str, Observation]) -> dict[str, Observation]:
         """A wave with too few reports borrows some from the trough beside it."""
@@ -159,7 +161,7 @@ class Problem:
         values = self.fixed | dict(zip(self.free, self.to_values(points), strict=True))
         return values | {"N": values.get("pool", values["N"])}
 
-    def predict(self, points: Array, last_day: int = 0, tolerance: float = 1e-4) -> Prediction:
+    def predict(self, points: Array, last_day: int = 0, tolerance: float = ROUGH) -> Prediction:
         """Run the model for each column of `points`, and give the daily counts that it expects."""
         days = max(self.last_day, last_day) - self.origin
         trajectory, seen = self.runner.run(self.to_values(points), max(days, 2), tolerance)
@@ -206,13 +208,19 @@ class Problem:
         seeded = prediction.trajectory.states[0, ill].sum(axis=0) * prediction.reporting
         return np.asarray(np.maximum(seeded, seen.opening) if self.model.infectious else seeded)
 
-    def around(self, point: Array) -> Array:
-        """Return a point, and beside it the same with each parameter moved by STEP."""
-        return point[:, None] + self._nudges
+    def run_around(self, point: Array, tolerance: float = ROUGH) -> tuple[Prediction, Array]:
+        """Run a point, and beside it the same with each parameter moved by STEP.
 
-    def residuals(self, point: Array, tolerance: float = 1e-4) -> Array:
+        Each step of a fit begins where the one before ended, so the last run is kept.
+        """
+        if (key := (point.tobytes(), tolerance)) not in self._last_run:
+            prediction = self.predict(point[:, None] + self._nudges, tolerance=tolerance)
+            self._last_run = {key: (prediction, self.counterpart(prediction))}
+        return self._last_run[key]
+
+    def residuals(self, point: Array, tolerance: float = ROUGH) -> Array:
         """Return the residuals of the data and then of the priors, and beside them the Jacobian."""
-        model = self.counterpart(self.predict(self.around(point), tolerance=tolerance))
+        model = self.run_around(point, tolerance)[1]
         table = np.empty((len(self.data) + len(point), len(point) + 1))
         kind = loss.LOSSES[self.method.loss]
         loss.compare(kind, self.offsets, self.data, self.weights, model, STEP, table)
@@ -220,7 +228,13 @@ class Problem:
         table[len(self.data) :, 0] = (point - self.prior_centres) * self.prior_weights
         return table
 
+    @property
+    def leading(self) -> slice:
+        """The rows of `data` that shape the curve. Any others only set the cfr."""
+        return slice(None if self.weighs_deaths else len(self.observed["cases"].reports))
+
     def losses(self, model: Array, data: Array | None = None) -> Array:
+        """Return the loss of each column, over as many rows as `data` has."""
         kind, data = loss.LOSSES[self.method.loss], self.data if data is None else data
         totals = loss.total_losses(kind, self.offsets, data, self.weights, model)
         return np.where(np.isfinite(totals), totals, np.inf)
@@ -258,7 +272,7 @@ class Problem:
 
     def standardise(self, point: Array) -> Noise:
         """Divide the loss by the variance of its residuals, so that the priors have their due."""
-        mean = self.expect(self.predict(point[:, None]))["cases"][:, 0]
+        mean = self.expect(self.run_around(point)[0])["cases"][:, 0]
         noise = self.measure_noise("cases", mean)
         pull = loss.sensitivity("counts", self.offsets[: len(mean)], mean) ** 2
         telling = (mean + loss.FLOOR) ** 2 * pull

@@ -15,7 +15,7 @@ from epifit.fitting.draws import ESTIMATE, LIMIT, normal_scores
 from epifit.fitting.loss import sensitivity
 from epifit.fitting.observation import Noise
 from epifit.fitting.parameters import SIZES
-from epifit.fitting.problem import STEP, Problem
+from epifit.fitting.problem import FINE, STEP, Problem
 
 _VAGUE_SD = 100.0  # of a parameter without any effect
 _WIDEST_DRAWS = 1.5  # their sd along any axis; wider ones would only slow the kernel
@@ -30,8 +30,8 @@ class Sample(NamedTuple):
 
 
 def sample_points(problem: Problem, optimum: Array) -> Sample:
-    prediction, size = problem.predict(problem.around(optimum), tolerance=1e-4), len(optimum)
-    model, expected = problem.counterpart(prediction), problem.expect(prediction)
+    prediction, model = problem.run_around(optimum, FINE)
+    expected, size = problem.expect(prediction), len(optimum)
     noise = {t: problem.measure_noise(t, own[:, 0]) for t, own in expected.items()}
     pull = problem.weights * sensitivity(problem.method.loss, problem.offsets, model[:, 0])
     jacobian = pull[:, None] * (model[:, 1:] - model[:, :1]) / STEP
@@ -87,8 +87,9 @@ def _confine(problem: Problem, points: Array, optimum: Array, covariance: Array)
 def weigh(problem: Problem, sample: Sample, model: Array) -> Array:
     """Return each draw's weight. One that misses the counts by far more than foreseen has less."""
     moves = sample.points - sample.points[:, :1]
-    foreseen = np.sum((sample.jacobian @ moves) ** 2, axis=0)
+    foreseen = np.sum((sample.jacobian[problem.leading] @ moves) ** 2, axis=0)
     allowed = 2 * max(foreseen[LIMIT + 1 :].max(), 1e-12)
-    weights = np.exp(1 - np.maximum(problem.losses(model, model[:, 0].copy()) / allowed, 1))
+    misses = problem.losses(model, model[problem.leading, 0].copy())
+    weights = np.exp(1 - np.maximum(misses / allowed, 1))
     weights[: LIMIT + 1] = 0
     return np.asarray(weights)

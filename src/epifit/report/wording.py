@@ -57,6 +57,7 @@ def join(*sentences: str) -> str:
     return " ".join(filter(None, sentences))
 
 
+@lru_cache(4096)
 def day(value: Any) -> str:
     return NONE if pd.isna(value) else f"{pd.Timestamp(value):%-d %b %Y}"
 

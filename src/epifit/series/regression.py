@@ -5,6 +5,7 @@ import numpy as np
 from epifit.arrays import Array
 
 _DISPERSION, _STEPS = 0.1, 12  # it sets only the weights; steps of Fisher scoring
+_SETTLED = 1e-5  # the relative change in a step
 
 
 def regress(
@@ -23,10 +24,12 @@ def regress(
         covariance = np.linalg.inv(information + prior)
         working = np.log(mean / exposure) + np.minimum(counts / mean - 1, 3)
         coefficients = covariance @ design.T @ (weights * working)
-        mean = exposure * np.exp(np.clip(design @ coefficients, -20, 40))
+        mean, before = exposure * np.exp(np.clip(design @ coefficients, -20, 40)), (mean, scatter)
         freedom = max(len(counts) - np.sum(covariance * information), 1)
         squares = (counts - mean) ** 2 / (mean * (1 + _DISPERSION * mean))
         scatter = max(float(squares.sum() / freedom), least_scatter)
+        if max(np.abs(mean / before[0] - 1).max(), abs(scatter / before[1] - 1)) < _SETTLED:
+            break
     return coefficients, covariance
 
 
