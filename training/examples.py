@@ -65,15 +65,15 @@ def _view(weekly: Weekly, rng: np.random.Generator) -> Iterator[Examples]:
             kept = rng.integers(2, _SHORT_WEEKS, len(dates))[:, None, None]
             seen = np.where(np.arange(HISTORY_WEEKS)[::-1] < kept, seen, np.nan)
         calendar = features.calendar_week(dates) + (0 if told else np.nan)
-        own = features.describe_own(
+        summary = features.summarise_weeks(
             seen.reshape(-1, HISTORY_WEEKS), np.repeat(calendar, len(counts))
         )
-        own = own.reshape(seen.shape[:2])
+        summary = summary.reshape(seen.shape[:2])
         kind = weekly.kind if told else None
-        rows = features.tabulate(own, calendar, kind)
-        alone = rng.random(own.shape) < (0.1 if told else 0.5)
-        days = np.broadcast_to(calendar[:, None], own.shape)[alone]
-        rows[alone] = features.tabulate(own[alone][:, None], days, kind)[:, 0]
+        rows = features.tabulate(summary, calendar, kind)
+        alone = rng.random(summary.shape) < (0.1 if told else 0.5)
+        days = np.broadcast_to(calendar[:, None], summary.shape)[alone]
+        rows[alone] = features.tabulate(summary[alone][:, None], days, kind)[:, 0]
 
         # Without noise, the pool's features would tell the very week, and its outcome.
         pooled = rows[..., features.POOLED_COLUMNS]
@@ -82,15 +82,15 @@ def _view(weekly: Weekly, rng: np.random.Generator) -> Iterator[Examples]:
         )
         pooled += _POOL_NOISE * spread * rng.standard_normal(pooled.shape)
 
-        changes = to_level(future, own["scale"][..., None]) - own["level"][..., None]
+        changes = to_level(future, summary["scale"][..., None]) - summary["level"][..., None]
         examples = Examples(
             rows,
-            np.broadcast_to(dates[:, None], own.shape),
+            np.broadcast_to(dates[:, None], summary.shape),
             # Scores are on the counts' own scale, where the high weeks weigh most.
-            weight * weekly.weight * own["level"].clip(0.4, 1.1) ** 2,
+            weight * weekly.weight * summary["level"].clip(0.4, 1.1) ** 2,
             changes,
         )
         yield examples[
-            np.isfinite(own["level"] + changes[..., 0])
+            np.isfinite(summary["level"] + changes[..., 0])
             & (np.fmax.reduce(seen[..., -8:], axis=-1) > 0)
         ]

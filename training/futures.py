@@ -49,7 +49,7 @@ class Generator(nn.Module):
         super().__init__()
         sizes = [(inputs, width), *[(width, width)] * 2, (network.RANDOM_NUMBERS, width)]
         sizes += [(width, width), (width, network.reach(year) + 2)]
-        self.layers, self.year = nn.ModuleList(nn.Linear(*own) for own in sizes), year
+        self.layers, self.year = nn.ModuleList(nn.Linear(*shape) for shape in sizes), year
 
     def forward(self, rows: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
         """Return the logs by row, path and report, and the waves' lengths."""
@@ -95,16 +95,16 @@ def _select(lessons: Lessons, period: str, without: list[str], until: np.datetim
     whole = np.cumprod(~np.isnan(later), axis=1).sum(axis=1) >= needed
     lessons = lessons._replace(later=later, lengths=np.where(whole, lessons.lengths, np.nan))
     kept = seen[:, 0] & ~np.isin(lessons.diseases, np.char.upper(np.array(without, str)))
-    return Lessons(*(own[kept] for own in lessons))
+    return Lessons(*(column[kept] for column in lessons))
 
 
 def _balance(lessons: Lessons, shares: dict[str, float]) -> Array:
     kinds = np.unique(np.char.add(lessons.groups, lessons.diseases), return_inverse=True)[1]
     weights = lessons.weights / np.bincount(kinds, lessons.weights)[kinds] ** _BALANCE
     for group, share in shares.items():
-        own = lessons.groups == group
+        chosen = lessons.groups == group
         # A group that has barely begun must not be learned by heart.
-        weights[own] *= min(share, own.sum() / 50_000) / max(weights[own].sum(), 1e-9)
+        weights[chosen] *= min(share, chosen.sum() / 50_000) / max(weights[chosen].sum(), 1e-9)
     return np.asarray(weights / weights.sum())
 
 
@@ -128,12 +128,12 @@ def fit_network(
     schedule = torch.optim.lr_scheduler.LambdaLR(
         optimiser, lambda step: min((step + 1) / 100, 1 - step / design.steps)
     )
-    columns = [torch.tensor(np.asarray(own, np.float32)) for own in (rows, *lessons[1:7])]
+    columns = [torch.tensor(np.asarray(column, np.float32)) for column in (rows, *lessons[1:7])]
     drawn = np.random.default_rng(seed).choice(
         len(rows), (design.steps, _BATCH), p=_balance(lessons, design.shares)
     )
     for batch in torch.tensor(drawn):
-        inputs, levels, *truth = (own[batch] for own in columns)
+        inputs, levels, *truth = (column[batch] for column in columns)
         logs, lengths = generator(inputs + design.jitter * torch.randn_like(inputs), levels)
         optimiser.zero_grad()
         _score(logs, lengths, *truth).backward()
@@ -141,7 +141,9 @@ def fit_network(
         optimiser.step()
         schedule.step()
     for number, layer in enumerate(generator.layers):
-        weights, bias = (own.detach().numpy().astype(np.float16) for own in layer.parameters())
+        weights, bias = (
+            values.detach().numpy().astype(np.float16) for values in layer.parameters()
+        )
         arrays |= {f"{name}.weights{number}": weights.T, f"{name}.bias{number}": bias[None]}
     return arrays
 
@@ -173,6 +175,6 @@ def _score(
 def join(networks: list[dict[str, Array]]) -> dict[str, Array]:
     """Stack the layers of networks of one design."""
     return {
-        name: np.stack([own[name] for own in networks]) if name[-1].isdigit() else first
+        name: np.stack([network[name] for network in networks]) if name[-1].isdigit() else first
         for name, first in networks[0].items()
     }

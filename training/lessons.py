@@ -58,8 +58,8 @@ def _tell(value: float, rng: np.random.Generator, log_sd: float = 0.0) -> float:
 def read_idobe(mirror: Path) -> pd.DataFrame:
     table = pd.read_csv(mirror / "idobe/outbreaks_disease_location.csv")
     weeks = table[[str(week) for week in range(60)]].to_numpy(float)
-    own = [np.nan_to_num(row[: np.flatnonzero(~np.isnan(row))[-1] + 1]) for row in weeks]
-    return table.iloc[:, :8].assign(weeks=own).query("disease != 'ILI'")
+    outbreaks = [np.nan_to_num(row[: np.flatnonzero(~np.isnan(row))[-1] + 1]) for row in weeks]
+    return table.iloc[:, :8].assign(weeks=outbreaks).query("disease != 'ILI'")
 
 
 def _chain(outbreaks: pd.DataFrame) -> Iterator[tuple[Array, list[tuple[int, int]], np.datetime64]]:
@@ -236,7 +236,10 @@ def make_lessons(mirror: Path, period: str, seed: int) -> Lessons:
         _from_idobe(mirror, year, rng),
         _from_idobe(mirror, year, rng, True),
         _from_simulations(year, rng),
-        *(_from_weekly(own, year, rng) for own in (*gather(mirror, ever), *gather_rates(mirror))),
+        *(
+            _from_weekly(series, year, rng)
+            for series in (*gather(mirror, ever), *gather_rates(mirror))
+        ),
     ]
     parts = []
     for source in sources:

@@ -40,7 +40,7 @@ class Replay:
 def _replay_region(counts: Panel, source: str, origins: Array) -> tuple[Array, Array]:
     task, earlier = Task(counts, Analysis(source=source)), 7 * np.arange(EARLIER_ORIGINS, 0, -1)
     found = (take_origin(task, 0, day, True) for day in (*(origins[0] - earlier), *origins))
-    snapshots = [own.snapshot if own else np.full((), np.nan, SNAPSHOT) for own in found]
+    snapshots = [stood.snapshot if stood else np.full((), np.nan, SNAPSHOT) for stood in found]
     return np.array(snapshots), find_truth(counts, 0, origins, 4)
 
 

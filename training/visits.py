@@ -40,17 +40,17 @@ def fit_visits(
     """
     by_name, parts = {weekly.name: weekly for weekly in sets}, []
     for hub, first, second, weight in _PAIRS:
-        if (own := by_name.get(first)) and (other := by_name.get(second)):
+        if (series := by_name.get(first)) and (other := by_name.get(second)):
             aligned = pd.DataFrame(other.counts, other.names, other.dates).reindex(
-                index=own.names, columns=pd.DatetimeIndex(own.dates)
+                index=series.names, columns=pd.DatetimeIndex(series.dates)
             )
             visits = look_back(aligned[aligned > 0].to_numpy()).copy()
             visits[..., -1] *= np.exp(_LATE_SD * rng.standard_normal(visits.shape[:-1]))
-            admissions = _replay(mirror, hub, own)
+            admissions = _replay(mirror, hub, series)
             gaps, ahead = measure_gaps(
-                trees, admissions, visits, own.dates, assume(Analysis(source=hub)).hub
+                trees, admissions, visits, series.dates, assume(Analysis(source=hub)).hub
             )
-            misses = np.log((look_ahead(own)[..., :HORIZONS] + STEADYING) / (ahead + STEADYING))
+            misses = np.log((look_ahead(series)[..., :HORIZONS] + STEADYING) / (ahead + STEADYING))
             parts.append([np.concatenate(p) for p in (gaps, misses, weight * np.sqrt(ahead))])
     if not parts:
         return np.zeros((HORIZONS, 4))

@@ -234,7 +234,7 @@ def _make_task(
 ) -> Task:
     check_source_name(analysis.source)
     check_models(analysis, fittable(custom))
-    if named := [name for own in analysis.backlogs or [] for name in own.regions]:
+    if named := [name for backlog in analysis.backlogs or [] for name in backlog.regions]:
         counts.choose(named)
     if unused := describe_unused(analysis, [fittable(custom)[name] for name in analysis.models]):
         warnings.warn(f"A setting under `parameters` has no effect: {unused}.", stacklevel=4)

@@ -74,18 +74,18 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 def _with_keys(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command a flag for every key of an analysis, in place of its **flags."""
-    own = list(signature(command).parameters.values())[:-1]
+    parameters = list(signature(command).parameters.values())[:-1]
     for flag in FLAGS.values():
         kind: Any = {"value": str, "switch": bool}.get(flag.shape, list[str]) | None
         names = flag.names if flag.shape != "switch" else [f"--{flag.key}/--no-{flag.key}"]
         option = typer.Option(*names, help=flag.help, show_default=False)
-        own.append(
+        parameters.append(
             Parameter(
                 flag.key, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
             )
         )
-    command.__signature__ = Signature(own)  # type: ignore[attr-defined]
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+    command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
 
 

@@ -51,14 +51,16 @@ class Result:
     def _gather(self, table: str) -> pd.DataFrame:
         needed = [_STAGE_OF[table]] if table in _STAGE_OF else stages.TABLE_STAGES
         outputs = (
-            own for stage in needed if table not in _NEED_A_FOLDER for own in self._run(stage)
+            output for stage in needed if table not in _NEED_A_FOLDER for output in self._run(stage)
         )
         return to_frame(table, (rows for name, rows in outputs if name == table), blank_text=True)
 
     @cached_property
     def _charts(self) -> "Charts":
-        charts: dict[str, dict[str, str]] = {own.name: {} for own in self._task.counts.regions}
-        outputs = (own for stage in stages.LIVE_STAGES for own in self._run(stage))
+        charts: dict[str, dict[str, str]] = {
+            region.name: {} for region in self._task.counts.regions
+        }
+        outputs = (output for stage in stages.LIVE_STAGES for output in self._run(stage))
         for _, rows in gather_charts(outputs, self._results):
             charts[rows["region"]][rows["chart"]] = to_json(rows["data"])
         return charts
@@ -115,10 +117,10 @@ class Result:
 
     def _choose_model(self, row: int) -> str:
         fits = self._results.records("summary", self._task.counts.regions[row].name)
-        own = [fit for fit in fits if fit.model != "seir-waves" and pd.notna(fit.qbic)]
-        if not own:
+        candidates = [fit for fit in fits if fit.model != "seir-waves" and pd.notna(fit.qbic)]
+        if not candidates:
             raise EpifitError("lmfit fitted no model here. Add sir, seir or seir-hill to `models`.")
-        return str(min(own, key=lambda fit: (not fit.best, fit.qbic)).model)
+        return str(min(candidates, key=lambda fit: (not fit.best, fit.qbic)).model)
 
     def _fit(self, row: int, name: str) -> "Fit":
         from epifit.fitting.fit import Outbreak, fit

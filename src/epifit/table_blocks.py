@@ -48,6 +48,6 @@ def _cut(
 ) -> Iterator[Rows]:
     columns = {name: table[name].to_numpy() for name in table.column_names if name not in keys}
     firsts = table.select(keys).take(pa.array(edges[:-1], pa.int64())).to_pylist()
-    for own, first, stop in zip(firsts, edges, edges[1:], strict=False):
-        own["region"] = plain(own["region"])
-        yield own | {name: values[first:stop] for name, values in columns.items()}
+    for labels, first, stop in zip(firsts, edges, edges[1:], strict=False):
+        labels["region"] = plain(labels["region"])
+        yield labels | {name: values[first:stop] for name, values in columns.items()}

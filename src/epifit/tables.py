@@ -196,7 +196,8 @@ def write_rows(file: TextIO, table: str, rows: Rows) -> None:
 
 def to_json(columns: Rows) -> str:
     """Dates become days since 1970."""
-    return "{" + ",".join(f'"{name}":{_write(name, own)}' for name, own in columns.items()) + "}"
+    pairs = (f'"{name}":{_write(name, values)}' for name, values in columns.items())
+    return "{" + ",".join(pairs) + "}"
 
 
 def _write(name: str, values: Any) -> str:

@@ -18,7 +18,7 @@ def with_choices(command: Callable[[dict[str, Any]], Result], keys: dict[str, An
         if not (error.choices and sys.stdin.isatty() and sys.stdout.isatty()):
             raise
         say(str(error).rpartition("\n")[0])
-        choices = {str(number): own for number, own in enumerate(error.choices, 1)}
+        choices = {str(number): choice for number, choice in enumerate(error.choices, 1)}
     try:
         chosen = choices.get(input("Type the number of the right one, or Enter to stop: ").strip())
     except EOFError:

@@ -111,8 +111,9 @@ def run_analysis(plan: Plan, name: str, pages: bool) -> list[str]:
             problems = tables.result()
     write_findings(plan, name)
     if pages:
-        write_page(plan, name, [own for own in plan.scenarios if own not in problems], fork=True)
-    return [f"{own}: {problem}" for own, problem in problems.items()]
+        finished = [what_if for what_if in plan.scenarios if what_if not in problems]
+        write_page(plan, name, finished, fork=True)
+    return [f"{what_if}: {problem}" for what_if, problem in problems.items()]
 
 
 def _estimate(plan: Plan, name: str, compiling: Path) -> dict[str, str]:

@@ -52,8 +52,8 @@ def _show_regions(counts: Panel) -> None:
     for row in np.argsort(-np.nansum(counts["cases"], axis=1), kind="stable")[:_SHOWN]:
         region, dates = counts.regions[row], counts.dates[~np.isnan(counts["cases"][row])]
         cases, deaths = (
-            "" if np.isnan(own).all() else f"{np.nansum(own):,.0f}"
-            for own in (counts["cases"][row], counts["deaths"][row])
+            "" if np.isnan(values).all() else f"{np.nansum(values):,.0f}"
+            for values in (counts["cases"][row], counts["deaths"][row])
         )
         if counts.kind == "active" and cases:
             cases = f"{np.nanmax(counts['cases'][row]):,.0f}"

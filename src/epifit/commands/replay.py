@@ -21,7 +21,7 @@ _LAST_STATE = 56  # by FIPS code; territories come after
 
 
 def replay(source: str, folder: Path, first: str, last: str, refresh: bool) -> None:
-    hubs = [name for name, own in SOURCES.items() if own.hub_target]
+    hubs = [name for name, spec in SOURCES.items() if spec.hub_target]
     if source not in hubs:
         raise EpifitError(f"{source!r} is no forecast hub. Choose one of {', '.join(hubs)}.")
     window = Backtest.parse({"from": first, "to": last}, lambda _: "--from and --to")
@@ -44,7 +44,7 @@ def replay(source: str, folder: Path, first: str, last: str, refresh: bool) -> N
     )
     assert isinstance(truth, pd.Series)
     ours = score_fans(fans.pivot(index=KEYS, columns="quantile", values="value"), truth)
-    table = compare_models(ours, {name: score_fans(own, truth) for name, own in theirs.items()})
+    table = compare_models(ours, {name: score_fans(fans, truth) for name, fans in theirs.items()})
     if table.empty:
         raise EpifitError(
             "no forecast of the hub can be scored. Check the dates, or add --refresh."

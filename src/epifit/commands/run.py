@@ -148,14 +148,18 @@ def _show_results(plan: Plan, problems: list[str]) -> None:
 def _show_unused(plan: Plan) -> None:
     data, datasets = Path(plan.study.data_dir), plan.datasets.values()
     unused = []
-    for source in dict.fromkeys(own.source for own in datasets):
+    for source in dict.fromkeys(dataset.source for dataset in datasets):
         stores = data.glob(f"versions/{source}-{'[0-9a-f]' * 8}*")
-        unused += find_unused(stores, {own.history for own in datasets if own.source == source})
+        unused += find_unused(
+            stores, {dataset.history for dataset in datasets if dataset.source == source}
+        )
     if unused:
         say(
             f"\nNo analysis here uses the kept versions in {', '.join(map(str, unused))}. If you "
             "renamed or moved a file, copy its versions into its new folder, of these: "
-            + ", ".join(dict.fromkeys(f"{own.history} ({own.label})" for own in datasets))
+            + ", ".join(
+                dict.fromkeys(f"{dataset.history} ({dataset.label})" for dataset in datasets)
+            )
         )
     used = {plan.issued(name) for name in plan.study.analyses}
     ours = [

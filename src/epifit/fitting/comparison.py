@@ -56,7 +56,7 @@ class WeeklyCases:
         noise = 0.8 * np.sqrt(self._scale * count_variance(self._data) / self._sizes)
         errors = np.abs(self._expect(daily, first_day) - self._data) - noise
         chosen = [self._sizes * ((self._days >= a) & (self._days <= b)) for a, b in spans]
-        return [float(errors @ own / max(self._data @ own, 1e-9)) for own in chosen]
+        return [float(errors @ sizes / max(self._data @ sizes, 1e-9)) for sizes in chosen]
 
 
 def smoothed_error(outbreak: Outbreak, daily: Array, first_day: int, after: int = -1) -> float:

@@ -31,11 +31,12 @@ def derive_rates(model: Model, values: Values, initial: Array) -> dict[str, Arra
             and not model.has_lag
         ):
             s, i = (
-                model.compartments.index(own[0]) for own in (model.susceptible, model.infectious)
+                model.compartments.index(names[0])
+                for names in (model.susceptible, model.infectious)
             )
             derived |= reproduction.sir_quantities(values, initial[s], initial[i])
     derived["herd_immunity_threshold"] = 1 - 1 / np.maximum(r0, 1)
-    for name in [own for own in model.infected if own not in model.infectious][:1]:
+    for name in [stage for stage in model.infected if stage not in model.infectious][:1]:
         derived["initial_exposed"] = initial[model.compartments.index(name)]
     return derived
 
@@ -63,9 +64,9 @@ def derive_course(
         found["peak_infectious"] = most_ill
     if (ill_day if is_stock else day)[0] == 0:  # it only falls
         found = {}
-    own = past.cases.sum(axis=0)
-    found["cases_so_far"] = own * prediction.reporting + steady * known * (not is_stock)
-    found["wave_cases"] = own * prediction.reporting
+    infected = past.cases.sum(axis=0)
+    found["cases_so_far"] = infected * prediction.reporting + steady * known * (not is_stock)
+    found["wave_cases"] = infected * prediction.reporting
     if later is None:
         return found
     if "K" in values and not model.infections:
@@ -76,14 +77,14 @@ def derive_course(
         to_come = np.where((last < 1) & (last <= before), later.cases[1:].sum(axis=0), np.nan)
         start = Trajectory(model, past.outputs[:1]).total([*model.infectious, *model.removed])[0]
         immune = values.get("immune_share", 0.0) * values["N"]
-        found["final_size"] = start - immune + own + to_come
+        found["final_size"] = start - immune + infected + to_come
         days = np.append(
             np.arange(len(ill)), len(ill) - 1 + stride * np.arange(1, len(later.outputs))
         )
         ended = _find_end(days, np.concatenate([ill, later.total(model.infectious)[1:]]))
         found["duration_days"] = problem.origin + ended + 0 * to_come
     else:
-        to_come = np.full(len(own), np.nan)
+        to_come = np.full(len(infected), np.nan)
     found["cases_to_come"] = to_come * prediction.reporting
     found["wave_cases"] = found["wave_cases"] + found["cases_to_come"]
     return found

@@ -50,7 +50,9 @@ class Draws:
         for row, values in zip(table, self.quantities.values(), strict=True):
             row[:] = values
         bounds = np.transpose(summarise(self.resample(table), levels)).tolist()
-        return {name: Quantity(*own) for name, own in zip(self.quantities, bounds, strict=True)}
+        return {
+            name: Quantity(*triple) for name, triple in zip(self.quantities, bounds, strict=True)
+        }
 
 
 def summarise(
@@ -72,9 +74,9 @@ def mix(parts: Sequence[tuple[float, Draws]]) -> Draws:
     def join(kind: str) -> dict[str, Array]:
         return {
             name: np.concatenate(
-                [getattr(d, kind).get(name, own) * np.ones(len(d.weights)) for _, d in parts], -1
+                [getattr(d, kind).get(name, values) * np.ones(len(d.weights)) for _, d in parts], -1
             )
-            for name, own in getattr(first, kind).items()
+            for name, values in getattr(first, kind).items()
         }
 
     weights = np.concatenate([chance * d.weights / d.weights.sum() for chance, d in parts])

@@ -29,10 +29,10 @@ _QUANTITIES = ("R_before", "R_after", "reduction", "cases_averted")
 def describe_effects(counts: Panel, row: int, analysis: Analysis, seed: int) -> Iterator[Output]:
     """A measure that cannot be judged gets a row with the reason, and the others go on."""
     name, names = counts.regions[row].name, dict[Any, list[str]]()
-    for measure in sorted(analysis.interventions, key=lambda own: own.date):
+    for measure in sorted(analysis.interventions, key=lambda measure: measure.date):
         names.setdefault(np.datetime64(measure.date), []).append(measure.name)
-    for date, own in names.items():
-        key = {"region": name, "date": date, "name": " and ".join(filter(None, own))}
+    for date, labels in names.items():
+        key = {"region": name, "date": date, "name": " and ".join(filter(None, labels))}
         try:
             series = prepare(counts, row, analysis).likeliest
             found, curves = _judge(
@@ -102,9 +102,9 @@ def _judge(
         "detail": "; ".join(warnings.values()),
     }
     curves = []
-    for quantity, own in draws.curves.items():
+    for quantity, curve in draws.curves.items():
         scale = 1 if quantity == "R" else series.scale.per_day
-        value, lower, upper = summarise(draws.resample(own) * scale)
+        value, lower, upper = summarise(draws.resample(curve) * scale)
         curves.append(
             {"date": days, "quantity": quantity, "value": value, "lower": lower, "upper": upper}
         )
@@ -114,7 +114,7 @@ def _judge(
 def _cut(draws: Draws, compared: Comparison, delay: Delay) -> Draws:
     """Put the curves under every delay on the same days, and count the cases averted on them."""
     days = np.arange(compared.first, compared.stop + round(delay.mean)) - draws.first_day
-    curves = {name: own.take(days, 0, mode="clip") for name, own in draws.curves.items()}
+    curves = {name: curve.take(days, 0, mode="clip") for name, curve in draws.curves.items()}
     averted = (curves["cases without"] - curves["cases"]).sum(axis=0)
     return Draws(
         compared.first, draws.weights, curves, draws.quantities | {"cases_averted": averted}
@@ -141,5 +141,5 @@ def _find_better_date(fits: list[EffectFit], day: int) -> int | None:
     """The given date stands if it suits any of the likely delays."""
     days = day + np.round(_OTHER_DATES * fits[0].setting.span).astype(int)
     misfits = fits[0].weigh_dates(days)
-    own = min(fit.curve.misfit for fit in fits)
-    return int(days[misfits.argmin()]) if misfits.min() < own - _CLEARLY_BETTER else None
+    at_given = min(fit.curve.misfit for fit in fits)
+    return int(days[misfits.argmin()]) if misfits.min() < at_given - _CLEARLY_BETTER else None

@@ -53,8 +53,10 @@ class Setting:
         """Each side ends at the next measure, or at the edge of the infections that were seen."""
         reports, lag = self.series.cases.reports, round(self.delay.mean)
         opens = int(reports.first[reports.counts > 0][0]) - lag
-        first = max(day - self.span, opens, *(own for own in self.measures if own < day))
-        stop = min(day + self.span, self.days - lag, *(own for own in self.measures if own > day))
+        first = max(day - self.span, opens, *(other for other in self.measures if other < day))
+        stop = min(
+            day + self.span, self.days - lag, *(other for other in self.measures if other > day)
+        )
         return Comparison(first, day, stop)
 
 
@@ -92,7 +94,7 @@ class EffectFit:
 
     def draw(self, compared: Comparison, rng: np.random.Generator) -> Draws:
         """The curves cover the days from `compared.first` to the last that was fitted."""
-        curve, (first, day, stop) = self.curve, (own - self.zero for own in compared)
+        curve, (first, day, stop) = self.curve, (other - self.zero for other in compared)
         errors = np.pad(curve.solution.draw(COUNT, rng), [(0, 0), (LIMIT + 1, 0)])
         infections = np.exp(np.minimum(curve.logs[:, None] + errors, 60))
         spreading = infections + curve.imported[:, None]
@@ -107,7 +109,7 @@ class EffectFit:
         unchecked = self._carry_on(
             infections, np.exp(log_r[day:stop].mean(0) + before - after), day
         )
-        cases, without = (_convolve(own, self._delay) for own in (infections, unchecked))
+        cases, without = (_convolve(curve, self._delay) for curve in (infections, unchecked))
         quantities = {
             "R_before": np.exp(before),
             "R_after": np.exp(after),
@@ -115,7 +117,7 @@ class EffectFit:
             "earlier_change": late - early,
         }
         curves = {"R": np.exp(log_r), "cases": cases, "cases without": without}
-        shown = {name: own[first:] for name, own in curves.items()}
+        shown = {name: curve[first:] for name, curve in curves.items()}
         return Draws(self.zero + first, equal_weights(), shown, quantities)
 
     def _chance(self, log_r: Array, infections: Array, rng: np.random.Generator) -> Array:
@@ -150,7 +152,7 @@ class EffectFit:
 
 
 def _convolve(daily: Array, weights: Array) -> Array:
-    return np.apply_along_axis(lambda own: np.convolve(own, weights)[: len(own)], 0, daily)
+    return np.apply_along_axis(lambda flow: np.convolve(flow, weights)[: len(flow)], 0, daily)
 
 
 def with_delay(setting: Setting, times: float) -> Setting:

@@ -62,15 +62,17 @@ def collect(fit: Fit, days_ahead: int, others: Sequence[Fit] = ()) -> Findings:
         draws = part.draw(last_day if is_last or fit.model.free_r else part.wave.last_day, to_end)
         if is_last and others:
             rivals = [
-                (max(own.series.weight, _HEARD), own.parts[-1].draw(last_day, to_end))
-                for own in others
+                (max(other.series.weight, _HEARD), other.parts[-1].draw(last_day, to_end))
+                for other in others
             ]
-            alike = [own for own in rivals if own[1].first_day == draws.first_day]
+            alike = [rival for rival in rivals if rival[1].first_day == draws.first_day]
             draws = mix([(series.weight, draws), *alike])
         first_days.append(draws.first_day)
         stop = None if is_last else part.wave.last_day + 1 - draws.first_day
-        bands.append({t: summarise(draws.resample(own[:stop])) for t, own in draws.curves.items()})
-        people.append({name: own[:stop] for name, own in draws.people.items()})
+        bands.append(
+            {t: summarise(draws.resample(curve[:stop])) for t, curve in draws.curves.items()}
+        )
+        people.append({name: number_in[:stop] for name, number_in in draws.people.items()})
         if (total := draws.quantities.get("cases_so_far")) is not None:
             # Each wave's draws are shuffled, since the waves' errors are unrelated.
             order = _shuffle(number)
@@ -80,19 +82,19 @@ def collect(fit: Fit, days_ahead: int, others: Sequence[Fit] = ()) -> Findings:
             if "cfr" in draws.quantities:
                 cfr.append((total[0], draws.resample(draws.quantities["cfr"])[order]))
         waves.append(_summarise_wave(fit, part, draws, is_last))
-    lengths = [len(own["cases"][0]) for own in bands]
-    shaped = [own for own in waves if own.part.wave.has_shape] or waves
+    lengths = [len(band["cases"][0]) for band in bands]
+    shaped = [found for found in waves if found.part.wave.has_shape] or waves
     findings = Findings(
         first_days[0],
-        {t: _join([own.get(t) for own in bands], lengths) for t in _names(bands)},
-        {name: _join([own.get(name) for own in people], lengths) for name in _names(people)},
+        {t: _join([band.get(t) for band in bands], lengths) for t in _names(bands)},
+        {name: _join([counts.get(name) for counts in people], lengths) for name in _names(people)},
         waves,
-        first=next((own for own in waves if own.is_wave), shaped[0]),
-        highest=max(shaped, key=lambda own: own.part.wave.height),
+        first=next((found for found in waves if found.is_wave), shaped[0]),
+        highest=max(shaped, key=lambda found: found.part.wave.height),
     )
     findings.quantities.update(_describe_region(fit, findings))
     if cfr:
-        overall = np.average([own for _, own in cfr], 0, [max(size, 1e-9) for size, _ in cfr])
+        overall = np.average([ratios for _, ratios in cfr], 0, [max(size, 1e-9) for size, _ in cfr])
         findings.quantities["cfr"] = Quantity(*map(float, summarise(overall)))
     if waves[-1].unturned and "pool" in waves[-1].quantities:  # the pool has only a floor
         for name in fit.model.susceptible:
@@ -125,11 +127,11 @@ def _names(parts: Sequence[Mapping[str, object]]) -> list[str]:
 
 def _join(parts: Sequence[ArrayLike | None], lengths: list[int]) -> Array:
     """Join the waves' days. A wave that lacks the curve leaves it empty."""
-    shape = next(np.shape(own)[:-1] for own in parts if own is not None)
+    shape = next(np.shape(piece)[:-1] for piece in parts if piece is not None)
     return np.concatenate(
         [
-            np.full((*shape, days), np.nan) if own is None else own
-            for own, days in zip(parts, lengths, strict=True)
+            np.full((*shape, days), np.nan) if piece is None else piece
+            for piece, days in zip(parts, lengths, strict=True)
         ],
         axis=-1,
     )
@@ -137,11 +139,13 @@ def _join(parts: Sequence[ArrayLike | None], lengths: list[int]) -> Array:
 
 def _add_final_cases(fit: Fit, draws: Draws, earlier_sd: float) -> None:
     """The cases reported in the window, and those that the last wave has still to give."""
-    series, own = fit.series, draws.quantities["cases_so_far"]
-    reported = own[0] if fit.method.fit_to == "infectious" else series.add_up(series.cases.values)
-    stretch = np.hypot(1, earlier_sd / max(float(np.std(draws.resample(own))), 1e-9))
+    series, fitted = fit.series, draws.quantities["cases_so_far"]
+    reported = (
+        fitted[0] if fit.method.fit_to == "infectious" else series.add_up(series.cases.values)
+    )
+    stretch = np.hypot(1, earlier_sd / max(float(np.std(draws.resample(fitted))), 1e-9))
     draws.quantities["final_cases"] = (
-        reported + stretch * (own - own[0]) + draws.quantities["cases_to_come"]
+        reported + stretch * (fitted - fitted[0]) + draws.quantities["cases_to_come"]
     )
 
 
@@ -170,7 +174,7 @@ def _summarise_wave(fit: Fit, part: WaveFit, draws: Draws, is_last: bool) -> Wav
             found["final_cases"] = found["final_cases"]._replace(
                 lower=np.fmax(found["final_cases"].lower, reported)
             )
-        found = {name: own for name, own in found.items() if name not in _NEED_A_TURN}
+        found = {name: quantity for name, quantity in found.items() if name not in _NEED_A_TURN}
     # Counts show infections only if the user says how, or if the pool leaves no room for others.
     fills = pool.upper >= 0.99 * people and len(fit.parts) == 1
     if fit.model.infections and not (method.textbook or fills):
@@ -184,9 +188,9 @@ def _describe_region(fit: Fit, findings: Findings) -> dict[str, Quantity]:
     if not first.part.fixed.get("immune_share"):
         fixed.pop("immune_share", None)
     apart = (*_PEAK, *_AT_THE_END, *_OF_A_WAVE)
-    found = {name: own for name, own in first.quantities.items() if name not in apart}
-    found |= {name: own for name, own in findings.highest.quantities.items() if name in _PEAK}
-    found |= {name: own for name, own in last.quantities.items() if name in _AT_THE_END}
+    found = {name: first.get(name) for name in first.quantities if name not in apart}
+    for wave, names in ((findings.highest, _PEAK), (last, _AT_THE_END)):
+        found |= {name: wave.get(name) for name in wave.quantities if name in names}
     if first is not findings.waves[0]:  # they are not those of day 0
-        found = {name: own for name, own in found.items() if not name.startswith("initial_")}
+        found = {name: found[name] for name in found if not name.startswith("initial_")}
     return found | fixed | {"population": Quantity(fit.series.region.population or np.nan)}

@@ -38,7 +38,7 @@ def fit_region(
     try:
         prepared = prepare(counts, row, analysis)
         outbreak = Outbreak(prepared.readings[0], analysis)
-        others = [Outbreak(own, analysis, outbreak.waves) for own in prepared.readings[1:]]
+        others = [Outbreak(reading, analysis, outbreak.waves) for reading in prepared.readings[1:]]
         weeks = WeeklyCases(outbreak)
     except Exception as error:
         return [], [describe_failure(name, model.name, explain(error)) for model in models]
@@ -118,9 +118,9 @@ def _judge(
 def _advise(results: list[Result]) -> None:
     """Only a model that was fitted here, and follows the counts plausibly, is named as a cure."""
     sound = [
-        (own.fit.model.name, own.misfit)
-        for own in results
-        if not {"poor_fit", "implausible"} & own.warnings.keys()
+        (result.fit.model.name, result.misfit)
+        for result in results
+        if not {"poor_fit", "implausible"} & result.warnings.keys()
     ]
     closer = min(sound, key=lambda pair: pair[1], default=None)
     for result in results:

@@ -37,15 +37,15 @@ def lag_flow(flow: Array, delay: Array, scale: Array, lead: int) -> Array:
         shrink = 1 / min(max(ratio, 0.9), 2.5)
         whole = math.floor(delay[s])
         part = delay[s] - whole
-        own = scale[s] * (1 - part), scale[s] * part
+        shares = scale[s] * (1 - part), scale[s] * part
         early = flow[1, s] * shrink
         for row in range(lead + whole, -1, -1):
             if row < len(out):
-                out[row, s] = early * (own[0] + own[1] * shrink)
+                out[row, s] = early * (shares[0] + shares[1] * shrink)
             early = early * shrink if 1e-200 < early < 1e100 else early
         before = flow[1, s] * shrink
         for day in range(1, days - whole):
-            out[lead + whole + day, s] = own[0] * flow[day, s] + own[1] * before
+            out[lead + whole + day, s] = shares[0] * flow[day, s] + shares[1] * before
             before = flow[day, s]
     return out
 

@@ -87,8 +87,10 @@ class Problem:
         before_end = last[last <= wave.last_day]
         first_day = min(wave.first_day, int(before_end[-self._needed :][:1].sum()))
         last_day = max(wave.last_day, int(last[: self._needed][-1:].sum()))
-        chosen = {target: own.within(first_day, last_day) for target, own in observed.items()}
-        return {t: own for t, own in chosen.items() if t == "cases" or own.reports.counts.sum() > 0}
+        chosen = {target: seen.within(first_day, last_day) for target, seen in observed.items()}
+        return {
+            t: seen for t, seen in chosen.items() if t == "cases" or seen.reports.counts.sum() > 0
+        }
 
     @property
     def _needed(self) -> int:
@@ -111,14 +113,15 @@ class Problem:
 
     def _set_scales(self, mean_daily: float) -> None:
         """A unit makes a step of 1 a large one on every scale."""
-        own = [self.parameters[name] for name in self.free]
+        fitted = [self.parameters[name] for name in self.free]
         self._linear, self._reciprocal = (
-            [n for n, p in enumerate(own) if p.scale == scale] for scale in ("linear", "reciprocal")
+            [n for n, p in enumerate(fitted) if p.scale == scale]
+            for scale in ("linear", "reciprocal")
         )
         self._units = np.array([mean_daily if name == "background" else 1.0 for name in self.free])
         self._units[self._reciprocal] = self.total
-        people, self.limits = self.method.population, np.empty((len(own), 2))
-        for n, (name, parameter) in enumerate(zip(self.free, own, strict=True)):
+        people, self.limits = self.method.population, np.empty((len(fitted), 2))
+        for n, (name, parameter) in enumerate(zip(self.free, fitted, strict=True)):
             low, high = parameter.min, parameter.max
             if high == EVERYONE:
                 high = people / 4 if name in SEEDS[:2] else people
@@ -127,7 +130,7 @@ class Problem:
                 low = max(low, self.total / _MOST_USED)
             self.limits[n] = low if low < high else high / 10, high
         self.lower, self.upper = np.sort(self.to_points(self.limits)).T
-        priors = np.array([p.prior or (1, np.inf) for p in own], float).reshape(-1, 2)
+        priors = np.array([p.prior or (1, np.inf) for p in fitted], float).reshape(-1, 2)
         self.prior_centres, self.prior_weights = (
             self.to_points(priors[:, :1])[:, 0],
             1 / priors[:, 1],
@@ -191,11 +194,11 @@ class Problem:
     def counterpart(self, prediction: Prediction) -> Array:
         """Return the model's counterpart of `data`, a column a set."""
         parts = [
-            own.transform(
-                own.expect(prediction.daily[target], self.first_day),
+            seen.transform(
+                seen.expect(prediction.daily[target], self.first_day),
                 self._opening(target, prediction),
             )
-            for target, own in self.observed.items()
+            for target, seen in self.observed.items()
         ]
         return np.concatenate(parts) if len(parts) > 1 else parts[0]
 

@@ -50,7 +50,7 @@ def follow_one(incubation_days: float, infectious_days: float) -> Course:
     person = run(SEIR, values, np.array([[0.0], [1], [0], [0]]), days, per_day=_PARTS)
     states = (person.states[1:, :, 0] + person.states[:-1, :, 0]) / 2
     _, exposed, infectious, removed = states.reshape(days, _PARTS, -1).mean(axis=1).T
-    cases, outcomes = (np.diff(own, prepend=0).clip(0) for own in (1 - exposed, removed))
+    cases, outcomes = (np.diff(passed, prepend=0).clip(0) for passed in (1 - exposed, removed))
     length = len(generation := trim(outcomes))
     return Course(trim(cases), generation, exposed[:length], infectious[:length])
 
@@ -68,7 +68,7 @@ class RenewalFit:
     ) -> None:  # fmt: skip
         """It sees the reports from `first_day` on."""
         self.method, self.series, self._rng, given = method, series, rng, method.parameters
-        self.observed = {t: own.within(first_day, series.last_day) for t, own in observed.items()}
+        self.observed = {t: seen.within(first_day, series.last_day) for t, seen in observed.items()}
         self.fixed = {
             name: float(given[name].value or 0)
             for name in ("incubation_days", "infectious_days", "immunity_days", "immune_share")
@@ -87,10 +87,10 @@ class RenewalFit:
         opens, reports = min(int(seen.first[0]), first_day), seen
         if not self.is_stock:  # the reports as they came, each with the days that it covers
             day_0 = series.step - 1 + int((series.start - series.dates[0]).astype(int))
-            own = series.cases.reports
-            own = replace(own, first=own.first - day_0, last=own.last - day_0)
-            if len(own := own[own.first >= seen.first[0]]) > 1:
-                reports = own
+            raw = series.cases.reports
+            raw = replace(raw, first=raw.first - day_0, last=raw.last - day_0)
+            if len(raw := raw[raw.first >= seen.first[0]]) > 1:
+                reports = raw
         if not reports.counts.max() > 0:
             raise EpifitError("no cases in the window after its first day")
         shown = self.course.infectious if self.is_stock else self.course.cases
@@ -114,7 +114,9 @@ class RenewalFit:
         logs = self.curve.logs[:, None] + (self._errors if draws else 0)
         infections = np.exp(np.minimum(logs, 60)) / self._level
         infections = self._carry_on(infections, last_day - self.series.last_day, draws)
-        curves = {name: _convolve(infections, own) for name, own in self.course._asdict().items()}
+        curves = {
+            name: _convolve(infections, by_day) for name, by_day in self.course._asdict().items()
+        }
         curves["R"] = infections / (curves["outcomes"] + 1e-300)
         curves["reported"] = self.reporting * curves["infectious" if self.is_stock else "cases"]
         if self.given_cfr is not None or self._counts_deaths:
@@ -165,7 +167,7 @@ class RenewalFit:
 
         def divide(deaths: Array) -> Array:
             overall = (deaths.sum(axis=0).clip(0) + 0.5) / (exposure.sum(axis=0) + 1)
-            near, weight = (smooth_over(own, _CFR_DAYS) for own in (deaths, exposure))
+            near, weight = (smooth_over(daily, _CFR_DAYS) for daily in (deaths, exposure))
             return np.asarray((near.clip(0) + _CFR_DEATHS) / (weight + _CFR_DEATHS / overall))
 
         cfr = divide(deaths)

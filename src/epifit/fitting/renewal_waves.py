@@ -59,8 +59,8 @@ class RenewalWave:
         every = self.trace(max(last_day, whole.series.last_day))
         first_day = whole.opens if wave.first_day == 0 else max(wave.first_day, whole.opens)
         shown = slice(first_day - whole.first_day, last_day + 1 - whole.first_day)
-        own = slice(max(first_day, 0) - whole.first_day, wave.last_day + 1 - whole.first_day)
-        past = {name: curve[own] for name, curve in every.items()}
+        days = slice(max(first_day, 0) - whole.first_day, wave.last_day + 1 - whole.first_day)
+        past = {name: curve[days] for name, curve in every.items()}
         infected = (past["cases"][:, 0].cumsum() + past["exposed"][:, 0])[:, None]
         susceptible = 1 - whole.fixed["immune_share"]
         left = np.maximum(susceptible - infected / (whole.series.people or np.inf), susceptible / 2)
@@ -90,7 +90,7 @@ class RenewalWave:
         people = {}
         if whole.counts_people:
             quantities["initial_infectious"] = past["infectious"][0]
-            people = {name: own[shown] for name, own in whole.count_people(every).items()}
+            people = {name: counts[shown] for name, counts in whole.count_people(every).items()}
             people = people if whole.series.people else {name: people[name] for name in "EI"}
         names = {"cases": "reported", "deaths": "deaths", "R": "R", "cfr": "cfr"}
         curves = {target: every[name][shown] for target, name in names.items() if name in every}

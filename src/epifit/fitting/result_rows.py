@@ -51,7 +51,7 @@ def describe(result: Result, best: bool) -> Iterator[Output]:
     shown = _choose_days(fit, estimate.first_day)
     dates = series.start + np.arange(len(estimate.curves["cases"][0][shown]))
     for target, band in estimate.curves.items():
-        value, lower, upper = (own[shown] for own in band)
+        value, lower, upper = (edge[shown] for edge in band)
         rows = {"date": dates, "target": target, "value": value, "lower": lower, "upper": upper}
         if target in ("cases", "deaths"):
             rows["upper"] = np.maximum(np.minimum(upper, series.people or np.inf), value)
@@ -80,7 +80,11 @@ def _choose_days(fit: Fit, first_day: int) -> slice:
 
 def _list_parameters(estimate: Findings) -> dict[str, Any]:
     part = estimate.first.part
-    known = {name: own for name, own in estimate.quantities.items() if np.isfinite(own[:2]).any()}
+    known = {
+        name: quantity
+        for name, quantity in estimate.quantities.items()
+        if np.isfinite(quantity[:2]).any()
+    }
     kinds = dict.fromkeys([*part.fitted, "cfr"], "fitted") | dict.fromkeys(
         [*part.fixed, "population"], "fixed"
     )
@@ -105,9 +109,9 @@ def _list_waves(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
     """Both tables have the region's waves, under the same numbers."""
     fit = result.fit
     pairs = [
-        own
-        for own in zip(result.estimate.waves, result.wave_misfits, strict=True)
-        if own[0].is_wave
+        pair
+        for pair in zip(result.estimate.waves, result.wave_misfits, strict=True)
+        if pair[0].is_wave
     ]
     for number, (found, misfit) in enumerate(pairs, 1):
         rows: dict[str, Any] = {"wave": number, "start_date": _date(fit, found.part.wave.first_day)}

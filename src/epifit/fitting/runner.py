@@ -50,7 +50,7 @@ class Runner:
     ) -> None:
         self._model, given = model, {**fixed, EARLIER: earlier_cases, TIME: 0.0}
         self._starter, program = _lay_out(model, tuple(free), frozenset([*free, *given]))
-        self._evaluate = program.bind({name: np.float64(own) for name, own in given.items()})
+        self._evaluate = program.bind({name: np.float64(value) for name, value in given.items()})
 
     def run(
         self, points: Array, days: int, tolerance: float

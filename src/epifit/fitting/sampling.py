@@ -32,7 +32,7 @@ class Sample(NamedTuple):
 def sample_points(problem: Problem, optimum: Array) -> Sample:
     prediction, model = problem.run_around(optimum, FINE)
     expected, size = problem.expect(prediction), len(optimum)
-    noise = {t: problem.measure_noise(t, own[:, 0]) for t, own in expected.items()}
+    noise = {t: problem.measure_noise(t, mean[:, 0]) for t, mean in expected.items()}
     pull = problem.weights * sensitivity(problem.method.loss, problem.offsets, model[:, 0])
     jacobian = pull[:, None] * (model[:, 1:] - model[:, :1]) / STEP
     bread, meat, first = jacobian.T @ jacobian, np.zeros((size, size)), 0

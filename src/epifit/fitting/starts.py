@@ -101,9 +101,9 @@ def _list_candidates(problem: Problem) -> Array:
     columns = np.array([(values | guesses)[name] * np.ones(len(growth)) for name in problem.free])
     typed = [problem.parameters[name].value if name in guesses else None for name in problem.free]
     if any(typed):  # the user's own start values compete too
-        own = columns.copy()
-        own[[bool(value) for value in typed]] = [[value] for value in typed if value]
-        columns = np.hstack([own, columns])
+        as_typed = columns.copy()
+        as_typed[[bool(value) for value in typed]] = [[value] for value in typed if value]
+        columns = np.hstack([as_typed, columns])
     return inside(problem, problem.to_points(columns))
 
 

@@ -39,8 +39,8 @@ def describe_forecasts(
         events = np.concatenate([np.full((1, *others.shape[1:]), np.nan), others])
         units, latest = ensemble.snapshots["unit"][:, row], None
         for number, latest in ensemble.sample(row, max(written, paths.COUNT)):
-            for target, own in latest.ahead.items():
-                events[0, number, TARGETS.index(target)] = paths.take_quantiles(own[:, :weeks])
+            for target, sampled in latest.ahead.items():
+                events[0, number, TARGETS.index(target)] = paths.take_quantiles(sampled[:, :weeks])
             yield from peaks.describe(row, latest, units[number, CASES], ensemble.openings[number])
         quantiles = in_unit(events, units[..., None, None])
         for number, model in enumerate(models):
@@ -72,7 +72,10 @@ def _describe_paths(
 ) -> Iterator[Output]:
     """Give the forecast of beds, and the first `count` paths of every target."""
     name, weeks = task.counts.regions[row].name, task.analysis.forecast_weeks
-    ahead = {t: in_unit(own[:, :weeks], units[TARGETS.index(t)]) for t, own in future.ahead.items()}
+    ahead = {
+        t: in_unit(sampled[:, :weeks], units[TARGETS.index(t)])
+        for t, sampled in future.ahead.items()
+    }
     if (beds := task.analysis.beds) and task.counts.is_level(row):
         yield "data_notes", {"region": name, "kind": "no_beds", "detail": _NO_BEDS}
     elif beds:
@@ -87,7 +90,7 @@ def _describe_paths(
         key = {"region": name, "model": ENSEMBLE, "target": "beds"}
         yield "forecast", key | rows
     numbers, horizons = np.indices((count, weeks)).reshape(2, -1) + 1
-    for target, own in ahead.items() if count else ():
+    for target, of_target in ahead.items() if count else ():
         yield "paths", {
             "region": name,
             "target": target,
@@ -95,7 +98,7 @@ def _describe_paths(
             "path": numbers,
             "horizon": horizons,
             "target_end_date": future.date(horizons),
-            "value": own[:count].ravel(),
+            "value": of_target[:count].ravel(),
         }  # fmt: skip
 
 

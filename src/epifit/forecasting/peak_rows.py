@@ -64,8 +64,8 @@ class Peaks:
             return
         if opening is not None:
             yield from (
-                ("level_forecast", {**key, **own})
-                for own in self._reach_levels(row, future, unit, opening)
+                ("level_forecast", {**key, **chances})
+                for chances in self._reach_levels(row, future, unit, opening)
             )
         if not has_wave:
             yield "data_notes", {"region": name, "kind": "no_wave", "detail": _NO_WAVE}

@@ -61,8 +61,10 @@ class Ensemble:
         if hub:
             temper_outliers(self.snapshots, known.histories)
         weeks, tuning = max(task.analysis.forecast_weeks, HORIZONS), Tuning(*load_model()["tuning"])
-        members = (forecast_members(own.T, weeks, tuning) for own in known.snapshots)
-        self._medians, self._spreads = np.stack([np.array(own)[:, -1] for own in members], axis=1)
+        members = (forecast_members(snapshots.T, weeks, tuning) for snapshots in known.snapshots)
+        self._medians, self._spreads = np.stack(
+            [np.array(member)[:, -1] for member in members], axis=1
+        )
         self._learned = Learned.of(known.histories, origins, hub)
         self._shifts = find_shifts(known.histories, known.visits, origins, hub)
         regions = np.sum(~np.isnan(self.snapshots["silence"][..., CASES]), axis=1)
@@ -102,30 +104,30 @@ class Ensemble:
             young = len(seen.totals) < _FEWEST_WEEKS and not self._hub
             share = 1.0 if young else self._shares[number, row]
             first = blend(weeks[number], paths.take_quantiles(cases[:, :HORIZONS]), share)
-            own = self.snapshots[number, row]
-            kept = 1 - share + share * _follow_other_reading(seen, own, cases, rng)
+            snapshot = self.snapshots[number, row]
+            kept = 1 - share + share * _follow_other_reading(seen, snapshot, cases, rng)
             cases = paths.couple(cases, follow_visits(first, self._shifts[number, row]))
-            ahead = {"cases": paths.under_readings(cases, own, CASES, rng, kept)}
+            ahead = {"cases": paths.under_readings(cases, snapshot, CASES, rng, kept)}
             if np.isfinite(deaths := members[number, DEATHS]).all():
                 deaths = _follow_cases(cases, deaths, rng)
-                ahead["deaths"] = paths.under_readings(deaths, own, DEATHS, rng)
+                ahead["deaths"] = paths.under_readings(deaths, snapshot, DEATHS, rng)
             lengths = np.full(count, seen.season[1]) if seen.season else lengths
             yield number, self._settle((number, row), seen, unseen, ahead, lengths - silent, rng)
 
     def _list_situations(self, row: int) -> Iterator[tuple[int, Situation]]:
         counts, assumed = self._counts, assume(self._task.analysis)
         generation = np.nan if assumed.guessed else assumed.generation_days or np.nan
-        for number, own in enumerate(self.snapshots[:, row]):
+        for number, snapshot in enumerate(self.snapshots[:, row]):
             totals = self._known.totals[number, row, 0]
             if not len(totals := totals[~np.isnan(totals)].astype(float)):
                 continue
-            last = counts.step.block.shift(self._origins[number], -int(own["silence"][CASES]))
+            last = counts.step.block.shift(self._origins[number], -int(snapshot["silence"][CASES]))
             opening = self.openings[number] if self._has_seasons(totals) else None
             yield number, Situation.of(
                 totals,
                 YEARS[counts.step.block.noun],
-                population=self._count_people(row, float(own["ceiling"]), generation),
-                last_days=own["latest_growth"] if counts.step is Period.DAY else np.nan,
+                population=self._count_people(row, float(snapshot["ceiling"]), generation),
+                last_days=snapshot["latest_growth"] if counts.step is Period.DAY else np.nan,
                 generation_days=generation,
                 season=None if opening is None else count_weeks(last, opening),
                 hub=self._hub and (self._hub.disease, float(calendar_week(np.array(last)))),
@@ -147,12 +149,12 @@ class Ensemble:
         lengths: Array, rng: np.random.Generator,
     ) -> Future:  # fmt: skip
         """Let dying out, holidays and the population act on the paths."""
-        own, count = self.snapshots[place], len(lengths)
-        cases = paths.die_out(ahead["cases"], own["chance_over"], own["return_rate"], rng)
-        cases[:, : len(own["shares"])] *= own["shares"][: cases.shape[1]]
-        if own["is_whole"]:
+        snapshot, count = self.snapshots[place], len(lengths)
+        cases = paths.die_out(ahead["cases"], snapshot["chance_over"], snapshot["return_rate"], rng)
+        cases[:, : len(snapshot["shares"])] *= snapshot["shares"][: cases.shape[1]]
+        if snapshot["is_whole"]:
             cases, unseen = cases.round(), unseen.round()
-        ahead["cases"] = np.minimum(paths.run_out(cases, seen.people_left), own["ceiling"])
+        ahead["cases"] = np.minimum(paths.run_out(cases, seen.people_left), snapshot["ceiling"])
         if "deaths" in ahead:
             ahead["deaths"] = ahead["deaths"].round()
         repaired, reported = self._known.totals[place].astype(float)
@@ -161,14 +163,14 @@ class Ensemble:
         sound = np.tile(repaired[weeks][: -silent or None], (count, 1))
         past = _draw_past(np.hstack([sound, unseen]), reported[weeks], rng)
         sds = np.full(past.shape[1], _REVISED_SD * bool(self._hub))
-        sds[-1 - silent] = np.fmax(sds[-1], own["late_sd"][CASES])
+        sds[-1 - silent] = np.fmax(sds[-1], snapshot["late_sd"][CASES])
         if sds.any():
             past *= np.exp(sds * rng.standard_normal(past.shape))
         return Future(
             seen,
             self._origins[place[0]],
             self._counts.step.block,
-            np.minimum(past, own["ceiling"]),
+            np.minimum(past, snapshot["ceiling"]),
             ahead,
             np.maximum(lengths, SHORTEST_WAVE),
             len(seen.wave) + silent,
@@ -190,7 +192,9 @@ def _follow_other_reading(
     totals[-1] = max((totals[-1] + 1) * ratio - 1, 0)
     other = replace(seen, totals=totals)
     others = sample_futures(other, tabulate([other])[0], len(futures), rng).counts
-    theirs, ours = (np.log1p(own[:, : futures.shape[1]]).mean(axis=0) for own in (others, futures))
+    theirs, ours = (
+        np.log1p(sampled[:, : futures.shape[1]]).mean(axis=0) for sampled in (others, futures)
+    )
     return np.asarray(((theirs - ours) / np.log(ratio)).clip(0, 1))
 
 

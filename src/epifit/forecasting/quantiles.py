@@ -58,8 +58,8 @@ def forecast_fit(
             variance = dates * noise.variance(means / dates) if noise else means
             excess = np.maximum(variance / means - 1, 1e-6)
             rates = np.minimum(rng.gamma(means / excess, excess), people)
-            own, place = rng.poisson(rates).T, TARGETS.index(target)
-            own = paths.under_readings(own, snapshot, place, rng)
+            sampled, place = rng.poisson(rates).T, TARGETS.index(target)
+            sampled = paths.under_readings(sampled, snapshot, place, rng)
             left = people - snapshot["weeks"][place].sum()
-            quantiles[target] = paths.take_quantiles(paths.run_out(own, max(left, 0)))
+            quantiles[target] = paths.take_quantiles(paths.run_out(sampled, max(left, 0)))
     return quantiles

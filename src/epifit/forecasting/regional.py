@@ -84,15 +84,15 @@ def forecast_region(task: Task, row: int, origins: Array, backtest: bool) -> dic
     problem = ""
     try:
         for number, origin in enumerate(origins):
-            if not (own := take_origin(task, row, origin, backtest)):
+            if not (stood := take_origin(task, row, origin, backtest)):
                 continue
-            found["snapshots"][number] = look_back(own.prepared, own.snapshot)
-            silent = np.isnan(own.snapshot["silence"])
+            found["snapshots"][number] = look_back(stood.prepared, stood.snapshot)
+            silent = np.isnan(stood.snapshot["silence"])
             if not silent[CASES] and (not backtest or task.was_published(origin)):
-                found["histories"][number] = take_history(own.prepared.likeliest)
-                found["totals"][number] = take_totals(own.prepared)
-                found["visits"][number] = take_visits(own.known)
-                _forecast_models(task, own, origin, found["quantiles"][:, number])
+                found["histories"][number] = take_history(stood.prepared.likeliest)
+                found["totals"][number] = take_totals(stood.prepared)
+                found["visits"][number] = take_visits(stood.known)
+                _forecast_models(task, stood, origin, found["quantiles"][:, number])
                 found["quantiles"][:, number, silent] = np.nan
     except Exception as error:  # one region must not stop the others
         problem = explain(error)
@@ -101,23 +101,24 @@ def forecast_region(task: Task, row: int, origins: Array, backtest: bool) -> dic
     return found | {"problems": np.array(problem)}
 
 
-def _forecast_models(task: Task, own: Origin, origin: np.datetime64, quantiles: Array) -> None:
-    name, weeks = own.known.regions[0].name, task.analysis.forecast_weeks
-    for place, (target, evidence) in enumerate(own.prepared.evidence.items()):
-        step, is_level = own.known.step, own.known.is_level(0, target)
+def _forecast_models(task: Task, stood: Origin, origin: np.datetime64, quantiles: Array) -> None:
+    name, weeks = stood.known.regions[0].name, task.analysis.forecast_weeks
+    for place, (target, evidence) in enumerate(stood.prepared.evidence.items()):
+        step, is_level = stood.known.step, stood.known.is_level(0, target)
         totals = weekly_totals(evidence.so_far, step, is_level) * (step.a_week if is_level else 1)
         rng = random_stream(task.seed, name, origin, target)
         quantiles[-1, place] = forecast_baseline(totals, weeks, rng)
-    if own.known.kind == "active" or own.known.step.is_coarse:  # the fits give new cases by week
+    # The fits give new cases by week.
+    if stood.known.kind == "active" or stood.known.step.is_coarse:
         return
     outbreak = cache(
-        lambda: Outbreak(prepare(own.known, 0, task.analysis).likeliest, task.analysis)
+        lambda: Outbreak(prepare(stood.known, 0, task.analysis).likeliest, task.analysis)
     )
     for place, model in enumerate(task.models):
         rng = random_stream(task.seed, name, origin, model.name)
         with suppress(EpifitError):  # too little to fit; summary.csv gives the reason
-            part, series = _choose_fit(model, own, outbreak, rng)
-            for target, values in forecast_fit(part, series, weeks, own.snapshot, rng).items():
+            part, series = _choose_fit(model, stood, outbreak, rng)
+            for target, values in forecast_fit(part, series, weeks, stood.snapshot, rng).items():
                 quantiles[place, TARGETS.index(target)] = values
 
 
@@ -131,11 +132,11 @@ def _fit_recent(series: Series, analysis: Analysis, rng: np.random.Generator) ->
 
 
 def _choose_fit(
-    model: Model, own: Origin, outbreak: Callable[[], Outbreak], rng: np.random.Generator
+    model: Model, stood: Origin, outbreak: Callable[[], Outbreak], rng: np.random.Generator
 ) -> tuple[WaveFit, Series]:
     if not model.free_r:
         return fit(model, outbreak(), rng, latest=True).parts[-1], outbreak().series
     require_periods(model, outbreak().analysis)
-    if own.waves is None:
+    if stood.waves is None:
         raise EpifitError("too few recent counts")
-    return split(own.waves, [whole_window(own.waves.series)])[0], own.waves.series
+    return split(stood.waves, [whole_window(stood.waves.series)])[0], stood.waves.series

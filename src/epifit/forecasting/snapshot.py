@@ -112,9 +112,11 @@ def look_back(prepared: Prepared, now: Array) -> Array:
         earlier["reported"][::-1][: len(reported), number] = reported
         ends = len(values) + silent - size * back
         for snapshot, end in zip(earlier, ends, strict=True):
-            if (own := values[: max(end, 0)]).any() or (number == DEATHS and len(own)):
-                snapshot["weeks"][number], latest = _sum_last_weeks(own, size)
-                snapshot["silence"][number] = (end - len(own)) // size
+            if (until_then := values[: max(end, 0)]).any() or (
+                number == DEATHS and len(until_then)
+            ):
+                snapshot["weeks"][number], latest = _sum_last_weeks(until_then, size)
+                snapshot["silence"][number] = (end - len(until_then)) // size
                 if number == CASES:
                     snapshot["latest_growth"] = latest
     earlier["model_growth"] = np.diff(np.log1p(earlier["weeks"][:, CASES, -2:]))[:, 0]

@@ -41,8 +41,8 @@ class Formula:
 
     @cached_property
     def names(self) -> set[str]:
-        own = {self.head} if isinstance(self.head, str) else set()
-        return own.union(*(part.names for part in self.parts))
+        named = {self.head} if isinstance(self.head, str) else set()
+        return named.union(*(part.names for part in self.parts))
 
 
 ZERO, ONE = Formula(0.0), Formula(1.0)

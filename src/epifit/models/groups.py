@@ -22,7 +22,7 @@ def build_groups(groups: Groups, exposed: bool) -> Model:
         for b, weight in enumerate(row)
         if weight
     }
-    people, ill = ([*map(repr, own)] for own in (groups.population, groups.infectious))
+    people, ill = ([*map(repr, sizes)] for sizes in (groups.population, groups.infectious))
     return _build(groups, groups.names, rates, people, ill, fixed(coupling=1), exposed)
 
 

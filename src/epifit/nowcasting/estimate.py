@@ -81,11 +81,11 @@ def estimate_quantiles(triangle: Triangle) -> Array:
         # Roots, so that one outlier in the data does not widen months of intervals.
         roots = weights * np.abs(error) ** _ROOT
         pooled = (roots.sum() + guess**_ROOT) / (weights.sum() + 1)
-        own = roots.sum(axis=1) + _OWN_ERRORS * pooled
+        local = roots.sum(axis=1) + _OWN_ERRORS * pooled
         total = weights.sum(axis=1) + _OWN_ERRORS
-        scales[:, delay] = ((own / total) ** (1 / _ROOT) + _LEAST_SCALE) * size[:, -1]
+        scales[:, delay] = ((local / total) ** (1 / _ROOT) + _LEAST_SCALE) * size[:, -1]
         # Each error is set against the scale that the others give, as a new one will be.
-        apart = ((own[:, None] - roots) / (total[:, None] - weights)) ** (1 / _ROOT)
+        apart = ((local[:, None] - roots) / (total[:, None] - weights)) ** (1 / _ROOT)
         errors[delay] = (error / (apart + _LEAST_SCALE))[weights > 0], weights[weights > 0]
     reach = 3 if triangle.step == 1 else 1
     shapes = np.stack(
@@ -149,8 +149,8 @@ def _find_shape(errors: list[tuple[Array, Array]]) -> Array:
     if not len(values):
         return _STUDENT * _WIDENING
     order = np.argsort(values)
-    own = values[order[np.searchsorted(np.cumsum(weights[order]), LEVELS * weights.sum())]]
+    empirical = values[order[np.searchsorted(np.cumsum(weights[order]), LEVELS * weights.sum())]]
     trust = weights.sum() / (weights.sum() + _SHAPE_ERRORS)
-    shape = trust * own + (1 - trust) * _STUDENT
+    shape = trust * empirical + (1 - trust) * _STUDENT
     middle = shape[len(shape) // 2]
     return middle + (shape - middle) * _WIDENING

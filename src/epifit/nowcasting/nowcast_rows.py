@@ -37,16 +37,16 @@ def describe_delays(counts: Panel, row: int) -> Iterator[Rows]:
         return
     from epifit.nowcasting.triangle import build_triangle
 
-    own = counts.take([row])
+    alone = counts.take([row])
     for target in TARGETS:
-        if target not in counts.versions.signals or np.isnan(own[target]).all():
+        if target not in counts.versions.signals or np.isnan(alone[target]).all():
             continue
-        stood = build_triangle(own, target).counts[0, -182 // counts.step :]
+        stood = build_triangle(alone, target).counts[0, -182 // counts.step :]
         pairs = np.stack([stood[:-1, :-1], stood[1:, 1:]])
         before, after = np.where(np.isnan(pairs).any(axis=0), 0, pairs).sum(axis=1) + 1e-9
         shares = np.cumprod((before / after)[::-1])[::-1]
         yield {
-            "region": own.regions[0].name,
+            "region": alone.regions[0].name,
             "target": target,
             "delay_days": counts.step * np.arange(len(shares)),
             "share_reported": shares.round(3),

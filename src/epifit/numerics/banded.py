@@ -117,11 +117,11 @@ def _invert(factor: Array) -> Array:
             share, source = factor[i, k] / factor[i, 0], inverse[i + k, reach + 1 - k :]
             for j in range(near):
                 right[j] -= share * source[j]
-        own = 1 / factor[i, 0]
+        diagonal = 1 / factor[i, 0]
         for k in range(1, near + 1):
-            own -= factor[i, k] * right[k - 1]
+            diagonal -= factor[i, k] * right[k - 1]
             inverse[i + k, reach - k] = right[k - 1]
-        inverse[i, reach] = own / factor[i, 0]
+        inverse[i, reach] = diagonal / factor[i, 0]
     return inverse
 
 

@@ -110,12 +110,15 @@ class Panel:
             raise EpifitError(f"{total!r} seems to be the total of {name!r}. Name that instead.")
         people = [region.population for region in parts.regions]
         # Cases of no known county have no population of their own.
-        known = np.mean([own is not None for own in people]) >= 0.9
+        known = np.mean([size is not None for size in people]) >= 0.9
         values = {
             signal: np.vstack(
-                [self[signal], np.where(np.isnan(own).all(axis=0), np.nan, np.nansum(own, axis=0))]
+                [
+                    self[signal],
+                    np.where(np.isnan(rows).all(axis=0), np.nan, np.nansum(rows, axis=0)),
+                ]
             )
-            for signal, own in parts.values.items()
+            for signal, rows in parts.values.items()
         }
         caution = f"{name} is the sum of {len(rows):,} regions, of which a silent one adds nothing."
         return replace(

@@ -53,8 +53,8 @@ class Period(IntEnum):
         """Return the last day of the period that lies so many after each date's own."""
         if not self.is_coarse:
             return np.asarray(dates + int(self) * np.asarray(periods))
-        own = np.asarray(dates, f"datetime64[{self.name[0]}]")
-        return np.asarray((own + np.asarray(periods) + 1).astype("datetime64[D]") - 1)
+        starts = np.asarray(dates, f"datetime64[{self.name[0]}]")
+        return np.asarray((starts + np.asarray(periods) + 1).astype("datetime64[D]") - 1)
 
     def shift(self, date: np.datetime64, periods: int) -> np.datetime64:
         """As `after`, for one date."""

@@ -80,8 +80,8 @@ def find_regions(regions: Sequence[Region], wanted: Sequence[str] | None) -> lis
 
 
 def is_named(region: Region, names: Sequence[str]) -> bool:
-    own = region.name, region.name.rstrip("*"), region.code, region.alias, region.place
-    return bool({fold(name) for name in own if name} & set(map(fold, names)))
+    labels = region.name, region.name.rstrip("*"), region.code, region.alias, region.place
+    return bool({fold(name) for name in labels if name} & set(map(fold, names)))
 
 
 def find_one_region(regions: Sequence[Region], name: str | None) -> int:

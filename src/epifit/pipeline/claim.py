@@ -14,7 +14,7 @@ from epifit.pipeline.stages import PLOT_NAMES, SCENARIO_TABLES, file_name
 def claim(plan: Plan, fix: str, config: Sequence[Path] = ()) -> None:
     """Raise if a file is in the way. `fix` says how to choose another folder."""
     # A named folder may get no file, as that of an earlier what-if, and is then only cleared.
-    names = {own: list[str]() for own in plan.folders.values() if own.is_dir()}
+    names = {folder: list[str]() for folder in plan.folders.values() if folder.is_dir()}
     names |= dict(_list_names(plan))
     inherited = {
         folder: found for folder in names if (found := earlier_releases.recognise(plan, folder))

@@ -18,7 +18,10 @@ class Folders:
 
     def dump(self) -> dict[str, Any]:
         """Return it as plain values, which Snakemake can compare with those of the last run."""
-        return {key: str(own) if isinstance(own, Path) else own for key, own in vars(self).items()}
+        return {
+            key: str(value) if isinstance(value, Path) else value
+            for key, value in vars(self).items()
+        }
 
     @property
     def counts(self) -> Path:

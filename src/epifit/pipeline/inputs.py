@@ -132,7 +132,9 @@ def check_regions(plan: Plan, locate: Locate) -> None:
         with blaming(locate(("analyses", name, "regions"))):
             chosen = [regions[row] for row in find_regions(regions, analysis.regions)]
         with blaming(locate(("analyses", name, "backlogs"))):
-            find_regions(regions, [n for own in analysis.backlogs or [] for n in own.regions])
+            find_regions(
+                regions, [n for backlog in analysis.backlogs or [] for n in backlog.regions]
+            )
         with blaming(locate(("analyses", name, "population"))):
             if analysis.population and len(chosen) > 1:
                 raise EpifitError(ONE_POPULATION.format(len(chosen)))

@@ -141,9 +141,13 @@ class Plan:
         analyses = self.study.analyses.values()
         wanted = {
             "epifit.series.series_rows": bool(analyses),
-            "epifit.pipeline.jobs.kernel": any(own.models or own.forecasts for own in analyses),
-            "epifit.fitting.optimiser": any(set(own.models) - {"seir-waves"} for own in analyses),
-            "epifit.pipeline.jobs.plot": any(own.plots for own in analyses),
+            "epifit.pipeline.jobs.kernel": any(
+                analysis.models or analysis.forecasts for analysis in analyses
+            ),
+            "epifit.fitting.optimiser": any(
+                set(analysis.models) - {"seir-waves"} for analysis in analyses
+            ),
+            "epifit.pipeline.jobs.plot": any(analysis.plots for analysis in analyses),
         }
         return ["epifit.pipeline.steps", *filter(wanted.get, wanted), "epifit.pipeline.jobs.pages"]
 

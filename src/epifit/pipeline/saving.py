@@ -52,7 +52,7 @@ def write_page(plan: Plan, name: str, what_ifs: Iterable[str], fork: bool = Fals
         with Beside(partial(draw_shard, folders, analysis, drawn[1], 1, 2), fork) as other:
             draw_shard(folders, analysis, drawn[0], 0, 2)
             other.result()
-    scenarios = [plan.folder(f"scenarios/{own}") for own in what_ifs]
+    scenarios = [plan.folder(f"scenarios/{what_if}") for what_if in what_ifs]
     models = plan.custom_models(analysis.models)
     write_analysis(folders, analysis, drawn, plan.study.seed, models, scenarios)
 

@@ -28,12 +28,12 @@ def call(function: str, params: Any, log: Any, /, **arguments: Any) -> None:
 
     The param `code` is not passed on. It is there so that changed code reruns the rule.
     """
-    named = {key: own for key, own in params.items() if key != "code"} | arguments
+    named = {key: value for key, value in params.items() if key != "code"} | arguments
     # Snakemake's own lists and strings would make each worker import it.
     if problem := run_in_worker(function, json.loads(json.dumps(named)), Path(log[0])):
         # A log lies in a folder of its analysis's name, or has its scenario's.
         owner = {"logs": "", "scenarios": Path(log[0]).stem}.get(
-            own := Path(log[0]).parent.name, own
+            folder := Path(log[0]).parent.name, folder
         )
         for line in problem.splitlines():
             print(ERROR_MARK + f"{owner}: " * bool(owner) + line, file=sys.stderr, flush=True)

@@ -175,5 +175,7 @@ TABLE_STAGES = (*LIVE_STAGES, BACKTEST)
 
 
 def list_tables(analysis: Analysis) -> list[str]:
-    own = [table for stage in TABLE_STAGES if stage.wanted(analysis) for table in stage.tables]
-    return [*own, "data_notes", "changes", "issued_scores"]
+    of_stages = [
+        table for stage in TABLE_STAGES if stage.wanted(analysis) for table in stage.tables
+    ]
+    return [*of_stages, "data_notes", "changes", "issued_scores"]

@@ -51,9 +51,9 @@ def run_stage(stage: TableStage, task: Task) -> Iterator[Output]:
     found = _each_region(stage.function, task, range(len(task.counts.regions)))
     if stage.pool:
         arrays = list(found)
-        yield from resolve_name(stage.pool)(task, lambda name: (own[name] for own in arrays))
+        yield from resolve_name(stage.pool)(task, lambda name: (region[name] for region in arrays))
     else:
-        yield from (output for own in found for output in own)
+        yield from (output for outputs in found for output in outputs)
 
 
 def _each_region(function: str, task: Task, rows: range) -> Iterator[Any]:
@@ -74,16 +74,18 @@ def run_shard(
     custom_models: CustomModels | None = None,
 ) -> None:
     """Call a stage's function for a share of the regions, and write what it gives to `folder`."""
-    stage = next(own for own in TABLE_STAGES if own.function == function)
+    stage = next(known for known in TABLE_STAGES if known.function == function)
     task = open_task(counts, analysis, seed, custom_models)
     found = _each_region(function, task, shard_rows(len(task.counts.regions), shard, shards))
     if stage.pool:
         regions = list(found)
-        arrays = {name: [own[name] for own in regions] for name in (regions[0] if regions else ())}
+        arrays = {
+            name: [region[name] for region in regions] for name in (regions[0] if regions else ())
+        }
         with replacing(folder / "arrays.npz") as draft, draft.open("wb") as file:
             np.savez(file, allow_pickle=False, **arrays)
     else:
-        _write_part(stage, folder, (output for own in found for output in own))
+        _write_part(stage, folder, (output for outputs in found for output in outputs))
 
 
 def join_shards(stage: str, parts: Sequence[Path], folders: Folders) -> None:
@@ -111,7 +113,7 @@ def pool_shards(
             with np.load(part / "arrays.npz") as stored:
                 yield from stored.get(name, ())
 
-    stage = next(own for own in TABLE_STAGES if own.pool == function)
+    stage = next(known for known in TABLE_STAGES if known.pool == function)
     task = open_task(folders.counts, analysis, seed)
     write_stage(stage, resolve_name(function)(task, load) if parts else (), folders)
 

@@ -60,8 +60,8 @@ class Subject:
         return Period(self.region.step_days)
 
     def is_level(self, target: str) -> bool:
-        own = self.region.counts == "active" or self.region.unit in LEVEL_UNITS
-        return own and target == "cases"
+        at_one_time = self.region.counts == "active" or self.region.unit in LEVEL_UNITS
+        return at_one_time and target == "cases"
 
     def per_date(self, target: str) -> int:
         """Return what turns a day's rate into a date's value."""
@@ -77,16 +77,16 @@ class Subject:
 
 
 def _by_target(data: Data, name: str) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    return ((t, data[own]) for t in ("cases", "deaths") if (own := name_series(name, t)) in data)
+    return ((t, data[key]) for t in ("cases", "deaths") if (key := name_series(name, t)) in data)
 
 
 def _curve(
-    own: Mapping[str, Any], label: str, tone: str = "blue", times: float = 1, look: Look = "line",
-    kept: Any = slice(None),
+    series: Mapping[str, Any], label: str, tone: str = "blue", times: float = 1,
+    look: Look = "line", kept: Any = slice(None),
 ) -> Layer:  # fmt: skip
-    pairs = [pair for pair in (("lower", "upper"), ("low", "high")) if pair[0] in own]
-    bands = [(times * own[low][kept], times * own[high][kept]) for low, high in pairs]
-    return Layer(label, own["x"][kept], times * own["value"][kept], look, tone, bands)
+    pairs = [pair for pair in (("lower", "upper"), ("low", "high")) if pair[0] in series]
+    bands = [(times * series[low][kept], times * series[high][kept]) for low, high in pairs]
+    return Layer(label, series["x"][kept], times * series["value"][kept], look, tone, bands)
 
 
 def _spans_decades(values: Array) -> bool:
@@ -99,12 +99,12 @@ def _day(date: Any) -> int:
 
 
 def describe_counts(subject: Subject, data: Data) -> Iterator[Chart]:
-    for target, own in _by_target(data, "counts"):
-        reported = "reported" + ", with batches spread" * own["spread"]
+    for target, counts in _by_target(data, "counts"):
+        reported = "reported" + ", with batches spread" * counts["spread"]
         smoothed = "smoothed" + " with late reports" * ("nowcast" in data)
         layers = [
-            Layer(reported, own["x"], own["reported"], "bars", "faint"),
-            _curve(own, smoothed, times=subject.per_date(target)),
+            Layer(reported, counts["x"], counts["reported"], "bars", "faint"),
+            _curve(counts, smoothed, times=subject.per_date(target)),
         ]
         repairs = data.get(name_series("repairs", target), {})
         for kind, days in repairs.items():
@@ -116,28 +116,28 @@ def describe_counts(subject: Subject, data: Data) -> Iterator[Chart]:
 
 
 def describe_nowcast(subject: Subject, data: Data) -> Iterator[Chart]:
-    if own := data.get("nowcast"):
+    if late := data.get("nowcast"):
         counts = data["counts"]
-        recent = counts["x"] > own["x"][0] - 7 * subject.step
+        recent = counts["x"] > late["x"][0] - 7 * subject.step
         reported = Layer(
             "reported", counts["x"][recent], counts["reported"][recent], "bars", "faint"
         )
-        layers = [reported, _curve(own, "expected", "red")]
+        layers = [reported, _curve(late, "expected", "red")]
         note = "The gap above the bars is still to come."
         yield Chart("Late reports", subject.unit("cases", subject.step), layers, note)
 
 
 def describe_rt(subject: Subject, data: Data) -> Iterator[Chart]:
     layers, region = [], subject.region
-    if (own := data.get("rt")) and np.isfinite(own["value"]).any():
-        until = own["until"].max(initial=own["x"][0])
-        layers.append(_curve(own, "renewal", "ink", kept=own["x"] <= until))
-        if own["x"][-1] > until:
-            layers.append(_curve(own, "on little data", "soft", 1, "dashed", own["x"] >= until))
-    if own := data.get("rt_cori"):
-        layers.append(_curve(own, "cori, which lags", "soft", look="thin"))
-    for tone, (model, own) in zip(_TONES, data.get("models_R", {}).items(), strict=False):
-        layers.append(_curve(own, model, tone, kept=own["x"] <= _day(region.end)))
+    if (curve := data.get("rt")) and np.isfinite(curve["value"]).any():
+        until = curve["until"].max(initial=curve["x"][0])
+        layers.append(_curve(curve, "renewal", "ink", kept=curve["x"] <= until))
+        if curve["x"][-1] > until:
+            layers.append(_curve(curve, "on little data", "soft", 1, "dashed", curve["x"] >= until))
+    if curve := data.get("rt_cori"):
+        layers.append(_curve(curve, "cori, which lags", "soft", look="thin"))
+    for tone, (model, curve) in zip(_TONES, data.get("models_R", {}).items(), strict=False):
+        layers.append(_curve(curve, model, tone, kept=curve["x"] <= _day(region.end)))
     if layers and pd.notna(region.R0_from):
         days = np.array([_day(region.R0_from), _day(region.R0_to)])
         layers.append(Layer("R0", days, np.full(2, region.R0), "line", "orange"))
@@ -167,10 +167,10 @@ def describe_fit(subject: Subject, data: Data) -> Iterator[Chart]:
             )
         ]
         others = data.get(name_series("models", target), {})
-        for number, (model, own) in enumerate(others.items()):
+        for number, (model, curve) in enumerate(others.items()):
             # sir and seir often coincide.
             look: Look = "dashed" if number % 2 else "thin"
-            layers.append(_curve(own, model, _TONES[number % len(_TONES)], times, look))
+            layers.append(_curve(curve, model, _TONES[number % len(_TONES)], times, look))
         layers.append(_curve(best, f"{best['model']} (best)", times=times))
         unit, end = subject.unit(target, subject.step), _day(subject.region.end)
         yield Chart(
@@ -206,23 +206,24 @@ def _add_up(nowcast: Mapping[str, Any], ends: Array, subject: Subject, target: s
 
 
 def describe_peak(subject: Subject, data: Data) -> Iterator[Chart]:
-    if own := data.get("peak"):
-        title = f"Which {subject.step.block.noun} is the {own['of']}'s highest?"
-        layer = Layer("chance", own["x"], 100 * own["value"], "bars")
-        yield Chart(title, "Percent", [layer], edge=int(own["x"][own["value"].argmax()]))
+    if peak := data.get("peak"):
+        title = f"Which {subject.step.block.noun} is the {peak['of']}'s highest?"
+        layer = Layer("chance", peak["x"], 100 * peak["value"], "bars")
+        yield Chart(title, "Percent", [layer], edge=int(peak["x"][peak["value"].argmax()]))
 
 
 def describe_seasons(subject: Subject, data: Data) -> Iterator[Chart]:
-    if own := data.get("seasons"):
+    if seasons := data.get("seasons"):
         days, values = (
-            np.split(own[key], np.cumsum(own["lengths"])[:-1].astype(int)) for key in ("x", "value")
+            np.split(seasons[key], np.cumsum(seasons["lengths"])[:-1].astype(int))
+            for key in ("x", "value")
         )
         layers = [
             Layer(name, x, y, "thin", "soft", named=True)
-            for name, x, y in zip(own["names"][:-1], days, values, strict=False)
+            for name, x, y in zip(seasons["names"][:-1], days, values, strict=False)
         ]
-        layers.append(Layer(own["names"][-1], days[-1], values[-1]))
-        levels = list(zip(LEVELS[1:], own["thresholds"].tolist(), strict=True))
+        layers.append(Layer(seasons["names"][-1], days[-1], values[-1]))
+        levels = list(zip(LEVELS[1:], seasons["thresholds"].tolist(), strict=True))
         unit = subject.unit("cases", subject.step.block)
         yield Chart(
             "This season over the past ones", unit, layers, edge=int(days[-1][-1]), levels=levels
@@ -230,13 +231,13 @@ def describe_seasons(subject: Subject, data: Data) -> Iterator[Chart]:
 
 
 def describe_alerts(subject: Subject, data: Data) -> Iterator[Chart]:
-    if own := data.get("alerts"):
+    if alerts := data.get("alerts"):
         # Dates that were not judged have no row, and their neighbours must not be drawn over them.
         block = int(subject.step.block)
-        gaps = np.flatnonzero(np.diff(own["x"]) > 1.5 * block) + 1
-        days = np.insert(own["x"], gaps, own["x"][gaps - 1] + block)
+        gaps = np.flatnonzero(np.diff(alerts["x"]) > 1.5 * block) + 1
+        days = np.insert(alerts["x"], gaps, alerts["x"][gaps - 1] + block)
         reported, expected, threshold, alert = (
-            np.insert(own[name].astype(float), gaps, np.nan)
+            np.insert(alerts[name].astype(float), gaps, np.nan)
             for name in ("reported", "expected", "threshold", "alert")
         )
         raised = alert > 0

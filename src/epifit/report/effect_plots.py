@@ -26,16 +26,16 @@ def draw_effects(region: RegionView) -> Figure | None:
     effect: Any
     drawn = None  # the last day that has its R
     for number, effect in enumerate(region.rows("effects").dropna(subset="reduction").itertuples()):
-        own = curves[curves.intervention_date == effect.date].set_index("date")
+        of_measure = curves[curves.intervention_date == effect.date].set_index("date")
         shown = {
-            "fitted": (below, scale, BLUE, own[own.quantity == "cases"]),
+            "fitted": (below, scale, BLUE, of_measure[of_measure.quantity == "cases"]),
             "had R stayed as before": (
                 below,
                 scale,
                 RED,
-                own[own.quantity == "cases without"][effect.date :],
+                of_measure[of_measure.quantity == "cases without"][effect.date :],
             ),
-            "R": (above, 1, INK, own[own.quantity == "R"][drawn : effect.last_date]),
+            "R": (above, 1, INK, of_measure[of_measure.quantity == "R"][drawn : effect.last_date]),
         }
         drawn = effect.last_date
         for label, (axes, times, colour, rows) in shown.items():

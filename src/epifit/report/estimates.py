@@ -25,15 +25,15 @@ def tabulate_estimates(results: Results, analysis: str) -> pd.DataFrame:
     fits = results["summary"].drop(columns=["beta", "gamma"])
     fits = fits.rename(columns={"peak_lower": "peak_date_lower", "peak_upper": "peak_date_upper"})
     table, keys = table.merge(fits, "left", "region"), ["region", "model"]
-    for name, own in results["parameters"].query("parameter in @_PARAMETERS").groupby("parameter"):
+    for name, rows in results["parameters"].query("parameter in @_PARAMETERS").groupby("parameter"):
         names = {"value": name, "lower": f"{name}_lower", "upper": f"{name}_upper"}
-        table = table.merge(own[[*keys, *names]].rename(columns=names), "left", keys)
+        table = table.merge(rows[[*keys, *names]].rename(columns=names), "left", keys)
     table = table.assign(analysis=analysis, best=table.best.eq(True))
     return table.fillna({"model": "", "warnings": ""}).reindex(columns=COLUMNS["estimates"])
 
 
 def as_rows(table: pd.DataFrame) -> Rows:
     return {
-        str(name): own.to_numpy("datetime64[D]") if own.dtype.kind == "M" else own.tolist()
-        for name, own in table.items()
+        str(name): column.to_numpy("datetime64[D]") if column.dtype.kind == "M" else column.tolist()
+        for name, column in table.items()
     }

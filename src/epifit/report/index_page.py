@@ -29,8 +29,8 @@ def write_index(folder: Path, headlines: Mapping[str, Any], scenarios: Sequence[
         left_out=max(len(estimates) - _MOST_ESTIMATES, 0),
         anchors={
             (a, r): s
-            for a, own in estimates.groupby("analysis")
-            for r, s in slugs(list(own.region.unique())).items()
+            for a, rows in estimates.groupby("analysis")
+            for r, s in slugs(list(rows.region.unique())).items()
         },
         states=sorted(
             {s for h in hubs.values() for s in h["states"]}, key=lambda s: (s != "United States", s)

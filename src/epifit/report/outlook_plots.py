@@ -19,17 +19,19 @@ def draw_issued(region: RegionView) -> Figure | None:
     note = f"Bars are the 95% ranges for one {block} ahead."
     figure, panels = region.figure("past forecasts, as they were issued", len(targets), note)
     for axes, target in zip(panels, targets, strict=True):
-        own = scores[scores.target == target]
-        own = own[own.origin_date.isin(np.sort(own.origin_date.unique())[-_ORIGINS_SHOWN:])]
-        came = own.groupby("target_end_date")["observed"].first()
-        before = region.blocks(own.origin_date.min(), target)[: own.origin_date.min()].tail(4)
+        issued = scores[scores.target == target]
+        issued = issued[
+            issued.origin_date.isin(np.sort(issued.origin_date.unique())[-_ORIGINS_SHOWN:])
+        ]
+        came = issued.groupby("target_end_date")["observed"].first()
+        before = region.blocks(issued.origin_date.min(), target)[: issued.origin_date.min()].tail(4)
         axes.plot(
             pd.concat([before, came]), "o-", color=INK, ms=3.5, lw=1, label="what came", zorder=3
         )
-        for number, (_, fan) in enumerate(own.groupby("origin_date")):
+        for number, (_, fan) in enumerate(issued.groupby("origin_date")):
             label = None if number else "medians"
             axes.plot(fan.target_end_date, fan["median"], ".-", color=BLUE, lw=0.9, label=label)
-        first = own[own.horizon == 1]
+        first = issued[issued.horizon == 1]
         for held, colour, label in ((True, BLUE, "range held"), (False, RED, "range missed")):
             if len(bars := first[first.covered == held]):
                 axes.vlines(
@@ -41,7 +43,7 @@ def draw_issued(region: RegionView) -> Figure | None:
                     alpha=0.3,
                     label=label,
                 )
-        top = 1.08 * np.nanmax([*before, *came, *own["median"]])
+        top = 1.08 * np.nanmax([*before, *came, *issued["median"]])
         style.use_counts(axes, region.per_block(target), top, band=first.upper.max())
         axes.set_xmargin(0.03)
     style.add_legend(panels[0])

@@ -95,9 +95,9 @@ def write_report(
         changes=changes,
         issued=issued,
         issued_plots=[
-            embed_picture(pictures[own])
+            embed_picture(pictures[picture])
             for row in drawn[:2]
-            if (own := f"{stems[row.region]}.issued.png") in pictures
+            if (picture := f"{stems[row.region]}.issued.png") in pictures
         ],
         title=name,
         analysis=analysis,
@@ -114,7 +114,7 @@ def write_report(
         findings=findings,
         alerts=alerts,
         missing=rows[0].remarks["missing"] if rows else {},
-        what_ifs=[describe_section(own) for own in what_ifs],
+        what_ifs=[describe_section(what_if) for what_if in what_ifs],
         wave_scores=list(results["wave_scores"].itertuples()) if analysis.backtest else [],
         regions=rows,
         trends=Counter(map(wording.trend, rows)).most_common(),
@@ -122,9 +122,9 @@ def write_report(
         ranking=_rank(regions),
         pictures={
             stem: {
-                f"{caption}: {row.region}": embed_picture(pictures[own])
+                f"{caption}: {row.region}": embed_picture(pictures[picture])
                 for kind, caption in _CAPTIONS.items()
-                if (own := f"{stem}.{kind}.png") in pictures
+                if (picture := f"{stem}.{kind}.png") in pictures
             }
             for row in drawn
             for stem in [stems[row.region]]

@@ -24,8 +24,8 @@ def _days(dates: Any) -> Any:
 
 def _as_rows(frame: pd.DataFrame) -> dict[str, Any]:
     return {
-        str(name): _days(own) if own.dtype.kind == "M" else own.to_numpy()
-        for name, own in frame.items()
+        str(name): _days(column) if column.dtype.kind == "M" else column.to_numpy()
+        for name, column in frame.items()
     }
 
 
@@ -36,8 +36,8 @@ def gather(kind: str, region: RegionView) -> dict[str, Any]:
         data[name_series("counts", target)] = pick_counts(series, target, _EVERY_DATE)
     for table in _TABLES.get(kind, ()):
         keys = SERIES_KEYS[table] or ["region"]
-        for values, own in region.rows(table).groupby(keys, sort=False):
-            rows = _as_rows(own) | dict(zip(keys, values, strict=True))
+        for values, block in region.rows(table).groupby(keys, sort=False):
+            rows = _as_rows(block) | dict(zip(keys, values, strict=True))
             data |= dict(pick(table, rows, _EVERY_DATE, best))
     extras = {
         "counts": _list_repairs,
@@ -55,13 +55,16 @@ def _list_repairs(region: RegionView) -> Iterator[tuple[str, Any]]:
         notes = notes[notes.date >= region.rows("series").date.iloc[0]]
         yield (
             name_series("repairs", target),
-            {kind: _days(own.date) for kind, own in notes.groupby("kind")},
+            {kind: _days(of_kind.date) for kind, of_kind in notes.groupby("kind")},
         )
 
 
 def _curves(region: RegionView, target: str, *columns: str) -> dict[Any, Any]:
     by_model = region.rows("fitted", target=target).groupby("model", sort=False)
-    return {model: {"x": _days(own.date)} | _as_rows(own[list(columns)]) for model, own in by_model}
+    return {
+        model: {"x": _days(curve.date)} | _as_rows(curve[list(columns)])
+        for model, curve in by_model
+    }
 
 
 def _list_rs(region: RegionView) -> Iterator[tuple[str, Any]]:
@@ -70,7 +73,7 @@ def _list_rs(region: RegionView) -> Iterator[tuple[str, Any]]:
     curves = _curves(region, "R", "value", "lower", "upper")
     yield (
         "models_R",
-        {m: own for m, own in curves.items() if m in ("seir-waves", region.best.model)},
+        {m: curve for m, curve in curves.items() if m in ("seir-waves", region.best.model)},
     )
 
 
@@ -79,7 +82,7 @@ def _list_models(region: RegionView) -> Iterator[tuple[str, Any]]:
         curves = _curves(region, target, "value")
         yield (
             name_series("models", target),
-            {m: own for m, own in curves.items() if m != region.best.model},
+            {m: curve for m, curve in curves.items() if m != region.best.model},
         )
 
 
@@ -104,12 +107,12 @@ def _list_seasons(region: RegionView) -> Iterator[tuple[str, Any]]:
     parts = {
         first: totals[(totals.index >= first) & (totals.index < first + year)] for first in firsts
     }
-    parts = {first: own for first, own in parts.items() if own.notna().any()}
-    moved = [_days(own.index + (now.start_date - first)) for first, own in parts.items()]
+    parts = {first: season for first, season in parts.items() if season.notna().any()}
+    moved = [_days(season.index + (now.start_date - first)) for first, season in parts.items()]
     yield "seasons", {
         "x": np.concatenate(moved),
         "value": np.concatenate([*parts.values()]),
-        "lengths": np.array([len(own) for own in parts.values()]),
+        "lengths": np.array([len(season) for season in parts.values()]),
         "names": [f"{first:%Y}" + f"/{first + year:%y}" * (first.month > 1) for first in parts],
         "thresholds": now[list(THRESHOLDS)].to_numpy(float),
     }  # fmt: skip

@@ -29,8 +29,8 @@ def read_charts(paths: Sequence[Path]) -> Charts:
 
 def load_series(text: str) -> dict[str, Any]:
     return {
-        name: np.array(own, float) if isinstance(own, list) and name != "names" else own
-        for name, own in json.loads(text).items()
+        name: np.array(value, float) if isinstance(value, list) and name != "names" else value
+        for name, value in json.loads(text).items()
     }
 
 
@@ -45,8 +45,10 @@ class _Pool:
             )
         )
 
-    def add(self, own: Any) -> Any:
-        return [self._add_text(part) if isinstance(part, str) else self.add(part) for part in own]
+    def add(self, nested: Any) -> Any:
+        return [
+            self._add_text(part) if isinstance(part, str) else self.add(part) for part in nested
+        ]
 
     def add_numbers(self, values: Array, exact: bool = False) -> int:
         return self.items.setdefault(write_numbers(values, exact), len(self.items))
@@ -77,7 +79,7 @@ def embed_regions(
     pool, regions = _Pool(), {}
     for subject, (verdict, findings) in zip(subjects, answers, strict=True):
         name = subject.region.region
-        data = {key: load_series(own) for key, own in charts[name].items() if key != "remarks"}
+        data = {key: load_series(text) for key, text in charts[name].items() if key != "remarks"}
         # Where the page has a picture of all the fits, it draws no chart of the best.
         kinds = [kind for kind in CHARTS if not (kind == "fit" and name in pictured)]
         regions[f"r-{stems[name]}"] = {
@@ -86,7 +88,7 @@ def embed_regions(
             "findings": pool.add(findings),
             "tables": pool.add(list_tables(subject.region, results, subject.noun)),
             "charts": [
-                pool.add_chart(own) for kind in kinds for own in CHARTS[kind](subject, data)
+                pool.add_chart(chart) for kind in kinds for chart in CHARTS[kind](subject, data)
             ],
         }
     listed = json.dumps(regions, separators=(",", ":"))

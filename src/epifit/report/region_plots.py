@@ -133,8 +133,8 @@ def _draw_compartments(region: RegionView) -> Figure | None:
     for number, (name, rows) in enumerate(states.groupby("compartment", sort=False)):
         axes.plot(rows.date, rows.people, label=f" {name}", **style.line_style(number))
     peaks = states.groupby("compartment").people.max()
-    own = region.counts.regions[0]
-    label = "People" if own.unit == "count" else f"People per {own.rate_per or 1e5:,.0f}"
+    place = region.counts.regions[0]
+    label = "People" if place.unit == "count" else f"People per {place.rate_per or 1e5:,.0f}"
     style.use_counts(axes, label, 1.05 * peaks.max(), peaks.max() > _LOG_RANGE * peaks.min())
     axes.axvline(region.rows("series").date.iloc[-1], color=GREY, linewidth=0.8)
     style.add_legend(axes)

@@ -59,9 +59,9 @@ def list_tables(region: Any, results: Results, noun: str) -> Iterator[Table]:
             for w in waves
         ]
         yield Table("Waves", ["Wave", "Start", "Peak", "Height, a day", "Highest R"], rows)
-    if days := [own for own in results.records("weekdays", region.region) if pd.notna(own.factor)]:
-        shares = [say.percent(own.factor - 1, "+") for own in days]
-        yield Table("Reports beside the week's mean", [own.weekday[:3] for own in days], [shares])
+    if days := [day for day in results.records("weekdays", region.region) if pd.notna(day.factor)]:
+        shares = [say.percent(day.factor - 1, "+") for day in days]
+        yield Table("Reports beside the week's mean", [day.weekday[:3] for day in days], [shares])
 
 
 def _tabulate_forecast(region: Any, noun: str) -> Table:
@@ -75,7 +75,7 @@ def _tabulate_forecast(region: Any, noun: str) -> Table:
     for name, (fan, write) in fans.items():
         if fan:
             edges = zip(fan["value"], fan["lower"], fan["upper"], strict=True)
-            columns[name] = [say.between(*own, write=write) for own in edges]
+            columns[name] = [say.between(*week, write=write) for week in edges]
     return Table("Forecast", [*columns], [list(row) for row in zip(*columns.values(), strict=True)])
 
 
@@ -112,7 +112,7 @@ def _list_details(fits: list[Any], noun: str) -> list[str]:
             models[clause].append(fit.model)
     for clause, names in models.items():
         clauses[", ".join(names)].append(clause)
-    return [names + say.plain(f": {'; '.join(own)}.", noun) for names, own in clauses.items()]
+    return [names + say.plain(f": {'; '.join(said)}.", noun) for names, said in clauses.items()]
 
 
 def _explain(rows: list[Any], noun: str) -> list[str]:
@@ -122,14 +122,18 @@ def _explain(rows: list[Any], noun: str) -> list[str]:
 
 def _tabulate_parameters(fits: list[Any], parameters: list[Any], varied: list[Any]) -> Table:
     """It shows what was fitted, and the quantities that the field knows by name."""
-    models = list(dict.fromkeys(own.model for own in parameters))
+    models = list(dict.fromkeys(parameter.model for parameter in parameters))
     cells: dict[str, dict[str, str]] = {name: {} for name in _NAMES}
-    for own in parameters:
-        if own.parameter in _NAMES or (own.kind == "fitted" and own.parameter != "R_step_sd"):
-            write = say.ratio if own.parameter.startswith("R") else say.number
-            text = say.open_ended(own.value, own.lower, own.upper, write)
-            fixed = f"{write(own.value)}, assumed" * (own.kind == "fixed" or own.lower == own.upper)
-            cells.setdefault(own.parameter, {})[own.model] = fixed or text
+    for estimate in parameters:
+        if estimate.parameter in _NAMES or (
+            estimate.kind == "fitted" and estimate.parameter != "R_step_sd"
+        ):
+            write = say.ratio if estimate.parameter.startswith("R") else say.number
+            text = say.open_ended(estimate.value, estimate.lower, estimate.upper, write)
+            fixed = f"{write(estimate.value)}, assumed" * (
+                estimate.kind == "fixed" or estimate.lower == estimate.upper
+            )
+            cells.setdefault(estimate.parameter, {})[estimate.model] = fixed or text
     rows = [
         [_NAMES.get(name, name), *(by_model.get(model, say.NONE) for model in models)]
         for name, by_model in cells.items()
@@ -139,7 +143,7 @@ def _tabulate_parameters(fits: list[Any], parameters: list[Any], varied: list[An
     headers = ["Parameter", *(model + " (in doubt)" * (model in unsound) for model in models)]
     best = {fit.model for fit in fits if fit.best} - unsound
     notes = []
-    if others := [own.R0 for own in varied if own.model in best and pd.notna(own.R0)]:
+    if others := [other.R0 for other in varied if other.model in best and pd.notna(other.R0)]:
         notes.append(
             "With the assumed periods halved or made half as long again, the best model's R0 would "
             f"lie between {say.ratio(min(others))} and {say.ratio(max(others))}."

@@ -60,8 +60,8 @@ class RegionView:
         return 1 if is_level else self.counts.step, self.label(target, self.counts.step)
 
     def label(self, target: str, period: Period) -> str:
-        own = self.counts.regions[0] if target == "cases" else Region("")
-        return label_axis(self.noun(target), own.unit, own.rate_per, period.noun)
+        region = self.counts.regions[0] if target == "cases" else Region("")
+        return label_axis(self.noun(target), region.unit, region.rate_per, period.noun)
 
     def per_block(self, target: str = "cases") -> str:
         """Return the unit of a week's value, or of a month's."""

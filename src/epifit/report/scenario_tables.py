@@ -29,13 +29,13 @@ def describe_scenario(folder: Path) -> tuple[list[str], list[Table]]:
             summary["warnings"] = summary.warnings.str.removeprefix(first.warnings).str.lstrip("; ")
     remarks = [
         *_state_averted(summary, UNTURNED in first.warnings),
-        *(say.plain(own, "cases") for own in remarks),
+        *(say.plain(remark, "cases") for remark in remarks),
     ]
     cells = {
         header: [write(row) for row in summary.itertuples()]
         for header, write in _list_columns(UNTURNED in first.warnings).items()
     }
-    cells = {header: own for header, own in cells.items() if set(own) - {say.NONE, ""}}
+    cells = {header: column for header, column in cells.items() if set(column) - {say.NONE, ""}}
     tables = [Table([*cells], [list(row) for row in zip(*cells.values(), strict=True)])]
     if len(groups) and len(summary) <= _MOST_VARIANTS_BY_GROUP:
         tables.append(_tabulate_groups(groups))

@@ -54,8 +54,8 @@ def update_memory(last: Memory | None, counts: pd.DataFrame, regions: pd.DataFra
     for first in range(0, len(regions), _REGIONS_AT_ONCE):
         some = regions.iloc[first : first + _REGIONS_AT_ONCE]
         old, new = (
-            own[own.region.isin(some.region)].astype({"region": object})
-            for own in (last.counts, counts)
+            run[run.region.isin(some.region)].astype({"region": object})
+            for run in (last.counts, counts)
         )
         news |= _compare_counts(old, new, some)
     shared = now.keys() & last.now.keys()
@@ -99,7 +99,7 @@ def _compare_counts(old: pd.DataFrame, new: pd.DataFrame, regions: pd.DataFrame)
     # Percentages, concentrations and people ill have no total.
     has_total = (regions.unit.isin(["count", "rate"]) & (regions.counts != "active")).to_numpy()
     sums.loc[~has_total, ["cases_added", "cases_revised"]] = None
-    return {str(name): {str(k): v for k, v in own.items()} for name, own in sums.iterrows()}
+    return {str(name): {str(k): v for k, v in totals.items()} for name, totals in sums.iterrows()}
 
 
 def describe_changes(memory: Memory) -> Iterator[Output]:

@@ -39,7 +39,7 @@ def keep_forecasts(folder: Path, results: Results, counts: Panel) -> None:
         target_end_date=pd.to_datetime(season.level.where(is_week)),
         quantile=season.level.mask(is_week).astype(float),
     )
-    rows = pd.concat([own for own in (weeks, wave, season) if len(own)], ignore_index=True)
+    rows = pd.concat([part for part in (weeks, wave, season) if len(part)], ignore_index=True)
     origin = weeks.origin_date.iloc[0].to_datetime64().astype("datetime64[D]")
     rows["settled"] = rows.region.map(_sum_settled(counts, origin))
     rows = rows[_SCHEMA.names].astype({"horizon": "Int64"})
@@ -108,7 +108,7 @@ def _score(rows: pd.DataFrame, counts: Panel, origin: np.datetime64) -> Iterator
     }
     index = fans[ENSEMBLE].index
     ours, flat = (
-        own.reindex(index, columns=LEVELS.round(3)).to_numpy(float) for own in fans.values()
+        fan.reindex(index, columns=LEVELS.round(3)).to_numpy(float) for fan in fans.values()
     )
     named = index.to_frame(index=False)
     ends, observed = named.target_end_date.to_numpy("datetime64[D]"), np.full(len(index), np.nan)
@@ -130,4 +130,7 @@ def _score(rows: pd.DataFrame, counts: Panel, origin: np.datetime64) -> Iterator
         "covered": covers(ours, observed, 0.95),
         "baseline_wis": weighted_interval_score(flat, observed),
     }
-    yield "issued_scores", {"origin_date": origin} | {k: own[come] for k, own in columns.items()}
+    yield (
+        "issued_scores",
+        {"origin_date": origin} | {k: values[come] for k, values in columns.items()},
+    )

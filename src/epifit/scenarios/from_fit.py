@@ -67,9 +67,9 @@ def _find_rival(fit: Fit, others: list[Fit], summaries: Mapping[str, Rows]) -> F
     """Return the best fit that turns the wave in the other way, if it does about as well."""
     *faults, qbic = _rank(summaries[fit.model.name])
     for other in others:
-        *own_faults, own_qbic = _rank(summaries[other.model.name])
+        *other_faults, other_qbic = _rank(summaries[other.model.name])
         if other.method.fits("pool") != fit.method.fits("pool"):
-            return other if own_faults == faults and own_qbic < qbic + _DECISIVE else None
+            return other if other_faults == faults and other_qbic < qbic + _DECISIVE else None
     return None
 
 
@@ -113,7 +113,7 @@ def _continue_fit(
     """Every variant uses the same draws of the fit, so that their differences are paired."""
     last, last_day, population = fit.series.dates[-1], fit.series.last_day, fit.series.people
     choices = [Choice(AS_FITTED, [], {}, [], {}), *list_choices(scenario)]
-    latest = [own for own in fit.outbreak.waves if own.has_shape and own.rose][-1:]
+    latest = [wave for wave in fit.outbreak.waves if wave.has_shape and wave.rose][-1:]
     opening = latest[0].first_day if latest and len(fit.parts) > 1 else 0
     timed = [choice.on_days(last.item(), opening - last_day) for choice in choices]
     days = [first_touched(day, change) for changes in timed for day, change in changes]
@@ -129,9 +129,9 @@ def _continue_fit(
     earliest = min(days, default=0)
     shown = np.arange(max(min(earliest, 0) - _SHOWN_BEFORE, -last_day), scenario.length + 1)
     fitted: dict[str, Array] = {}
-    for choice, own in zip(choices, timed, strict=True):
+    for choice, dated in zip(choices, timed, strict=True):
         check_vaccination(fit.model, choice)
-        changes = [(last_day + day, change) for day, change in own]
+        changes = [(last_day + day, change) for day, change in dated]
         paths, course, share_needed = follow_waves(fit, changes, last_day + shown)
         key = {"scenario": name, "variant": choice.name}
         row = describe_course(course, 1, last.item(), int(shown[0]))

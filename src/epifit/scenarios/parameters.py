@@ -37,8 +37,8 @@ def _respell(model: Model, given: Mapping[str, float]) -> Values:
 
 
 def _has_ways(model: Model) -> bool:
-    own = model.parameters.keys()
-    return {"R0", "infectious_days"} <= own and not own & {"beta", "contacts", "probability"}
+    names = model.parameters.keys()
+    return {"R0", "infectious_days"} <= names and not names & {"beta", "contacts", "probability"}
 
 
 def set_values(model: Model, values: Values, given: Mapping[str, float]) -> Values:

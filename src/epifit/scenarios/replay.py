@@ -41,15 +41,15 @@ def follow_waves(
         first = int(days[0]) if part is parts[0] else part.wave.first_day
         stop = int(days[-1]) if part is parts[-1] else part.wave.last_day
         if not part.wave.has_shape and not fit.model.free_r:
-            if not any(own.wave.has_shape for own in parts):
+            if not any(part.wave.has_shape for part in parts):
                 part.replay(first, stop)  # it says that there is no wave
             paths.append(_hold_level(part, first, stop))
             courses.append(np.zeros((stop + 1 - first, len(model.compartments) + 2, 1)))
             continue
         replay = part.replay(first - _WARM_UP, stop)
-        own = _since(changes, replay.first_day, stop)
-        campaigns = Campaigns.of(replay.model, own, np.ones(1), len(replay.logs) - 1)
-        trajectory, lead = _rerun(replay, own, campaigns), max(replay.first_day - first, 0)
+        due = _since(changes, replay.first_day, stop)
+        campaigns = Campaigns.of(replay.model, due, np.ones(1), len(replay.logs) - 1)
+        trajectory, lead = _rerun(replay, due, campaigns), max(replay.first_day - first, 0)
         rows = slice(first - replay.first_day + lead, None)
         found = _report(replay, trajectory, campaigns.unprotected(), lead)
         paths.append({label: path[rows] for label, path in found.items()})
@@ -64,10 +64,10 @@ def follow_waves(
             and np.isnan(share_needed)
             and vaccinated <= stop
         ):
-            share_needed, vaccinated = _find_share_needed(replay, own, campaigns), None
-    labels = dict.fromkeys(label for own in paths for label in own)
+            share_needed, vaccinated = _find_share_needed(replay, due, campaigns), None
+    labels = dict.fromkeys(label for flows in paths for label in flows)
     joined = {
-        label: np.concatenate([own.get(label, 0 * own["new cases"]) for own in paths])
+        label: np.concatenate([flows.get(label, 0 * flows["new cases"]) for flows in paths])
         for label in labels
     }
     return joined, Trajectory(model, np.concatenate(courses)), share_needed
@@ -76,8 +76,8 @@ def follow_waves(
 def _hold_level(part: WaveFit, first: int, last: int) -> dict[str, Array]:
     draws = part.draw(last)
     return {
-        f"new {t}": draws.resample(own[first - draws.first_day :])
-        for t, own in draws.curves.items()
+        f"new {t}": draws.resample(curve[first - draws.first_day :])
+        for t, curve in draws.curves.items()
     }
 
 
@@ -89,9 +89,11 @@ def _since(changes: Timed, first_day: int, last_day: int) -> Timed:
             if not change.vaccinate:
                 continue
             change = change.model_copy(update={"scale": {}, "advance_days": None})
-        if gone and (own := change.vaccinate) and own.days:
+        if gone and (campaign := change.vaccinate) and campaign.days:
             change = change.model_copy(
-                update={"vaccinate": own.model_copy(update={"days": max(own.days - gone, 1)})}
+                update={
+                    "vaccinate": campaign.model_copy(update={"days": max(campaign.days - gone, 1)})
+                }
             )
         if gone and change.days:
             change = change.model_copy(update={"days": max(change.days - gone, 1)})
@@ -131,8 +133,8 @@ def _rerun(replay: Replay, changes: Timed, campaigns: Campaigns) -> Trajectory:
             )
             # The model's own changes of transmission are moved too.
             states = np.broadcast_to(replay.initial, (len(days), *replay.initial.shape))
-            own = np.log(reproduction_number(model, replay.values, states) + 1e-300)
-            logs = (logs + own)[np.where(during, moved, days)] - own
+            unchanged = np.log(reproduction_number(model, replay.values, states) + 1e-300)
+            logs = (logs + unchanged)[np.where(during, moved, days)] - unchanged
     scaled = [
         (day, {**replay.values, "transmission": _scale(now)}) for day, now in list_periods(changes)
     ]

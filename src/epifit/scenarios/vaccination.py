@@ -32,9 +32,9 @@ class Campaigns:
         cls, model: Model, changes: Sequence[tuple[int, Intervention]], people: Array, days: int
     ) -> "Campaigns":
         timed = [
-            (day, own.model_copy(update={"days": own.days or _roll_out(change)}))
+            (day, campaign.model_copy(update={"days": campaign.days or _roll_out(change)}))
             for day, change in sorted(changes, key=lambda pair: pair[0])
-            if (own := change.vaccinate)
+            if (campaign := change.vaccinate)
         ]
         if timed:
             model = replace(model, compartments=[*model.compartments, *_name_protected(model)])
@@ -47,17 +47,18 @@ class Campaigns:
     def doses(self) -> Array:
         """By group, within the run."""
         reached = (
-            self._cover(own, own.share * min((self.days - day) / (own.days or 1), 1))
-            for day, own in self.timed
+            self._cover(campaign, campaign.share * min((self.days - day) / (campaign.days or 1), 1))
+            for day, campaign in self.timed
         )
         return np.asarray(sum(reached, np.zeros(len(self.people))) * self.people)
 
     @property
     def moves(self) -> list[Move]:
         moves, protected = [], self.model.compartments[-len(self.people) :]
-        for start, own in self.timed:
-            steps = np.linspace(0, own.share, (own.days or 1) + 1)[: self.days - start + 1]
-            left = 1 - own.efficacy * np.array([self._cover(own, share) for share in steps])
+        for start, campaign in self.timed:
+            steps = np.linspace(0, campaign.share, (campaign.days or 1) + 1)
+            covered = [self._cover(campaign, share) for share in steps[: self.days - start + 1]]
+            left = 1 - campaign.efficacy * np.array(covered)
             shares = 1 - left[1:] / np.maximum(left[:-1], 1e-300)
             moves += [
                 Move(start + n, source, protected[group], float(np.clip(shares[n, group], 0, 1)))
@@ -78,11 +79,11 @@ class Campaigns:
 
         `state` is that of its first `day`, by compartment and set. The first set counts.
         """
-        own, (sources, groups) = self.timed[0][1], zip(*self._susceptible, strict=True)
+        campaign, (sources, groups) = self.timed[0][1], zip(*self._susceptible, strict=True)
 
         def spreads(share: float) -> bool:
             left = state.copy()
-            protected = own.efficacy * self._cover(own, share)[list(groups), None]
+            protected = campaign.efficacy * self._cover(campaign, share)[list(groups), None]
             left[rows_of(self.model, sources)] *= 1 - protected
             return not reproduction_number(self.model, values, left[None], day)[0, 0] <= 1
 
@@ -100,10 +101,10 @@ class Campaigns:
             return [(self.model.compartments[group], group) for group in range(len(self.people))]
         return [(name, 0) for name in self.model.susceptible]
 
-    def _cover(self, own: Vaccination, share: float) -> Array:
+    def _cover(self, campaign: Vaccination, share: float) -> Array:
         """Return each group's share with a dose: the named ones in turn, then the rest alike."""
         left, covered = share * self.people.sum(), np.zeros(len(self.people))
-        first = [self.model.groups.index(name) for name in dict.fromkeys(own.groups)]
+        first = [self.model.groups.index(name) for name in dict.fromkeys(campaign.groups)]
         for turn in [*([n] for n in first), [n for n in range(len(covered)) if n not in first]]:
             if size := self.people[turn].sum():
                 covered[turn] = min(left / size, 1)

@@ -62,12 +62,14 @@ def list_choices(scenario: Scenario) -> list[Choice]:
         parts = [scenario, variant] if variant else [scenario]
         interventions = [_sweep(change, swept) for part in parts for change in part.interventions]
         dosed = set(_VACCINE) if any(change.vaccinate for change in interventions) else set()
-        own = {key: swept[key] for key in swept.keys() - {"day", "scale", "advance_days"} - dosed}
-        for key in swept.keys() - own.keys() - dosed:
+        of_model = {
+            key: swept[key] for key in swept.keys() - {"day", "scale", "advance_days"} - dosed
+        }
+        for key in swept.keys() - of_model.keys() - dosed:
             if not any(key == "day" or getattr(change, key) for change in interventions):
                 raise EpifitError(f"a sweep over `{key}` needs an intervention with that key.")
         name = ", ".join([label] * bool(label) + [f"{key}={v:g}" for key, v in swept.items()])
-        layers = [*(part.parameters for part in parts), own]
+        layers = [*(part.parameters for part in parts), of_model]
         initial = scenario.initial | (variant.initial if variant else {})
         choices.append(Choice(name or "scenario", layers, initial, interventions, swept))
     if len({choice.name for choice in choices}) < len(choices):
@@ -94,12 +96,12 @@ def _sweep(change: Intervention, swept: Mapping[str, float]) -> Intervention:
 
 
 def check_vaccination(model: Model, choice: Choice) -> None:
-    for own in filter(None, (change.vaccinate for change in choice.interventions)):
+    for campaign in filter(None, (change.vaccinate for change in choice.interventions)):
         if not model.susceptible:
             raise EpifitError(f"{model.name} has nobody susceptible to vaccinate. Use sir or seir.")
-        if own.groups and not model.groups:
+        if campaign.groups and not model.groups:
             raise EpifitError("`vaccinate.groups` needs a scenario with `groups`. Remove it.")
-        for name in set(own.groups) - set(model.groups):
+        for name in set(campaign.groups) - set(model.groups):
             raise EpifitError(f"there is no group {name!r}. {suggest(name, model.groups)}")
 
 
@@ -121,7 +123,7 @@ def choose_model(
     scenario: Scenario, custom: Mapping[str, CustomModel], contacts: "Contacts | None" = None
 ) -> Model:
     if groups := scenario.groups:
-        given = [own.parameters for own in (scenario, *scenario.variants.values())]
+        given = [part.parameters for part in (scenario, *scenario.variants.values())]
         staged = scenario.model == "seir" or "incubation_days" in set(scenario.sweep).union(*given)
         exposed = staged if groups.exposed is None else groups.exposed
         return build_ages(groups, contacts, exposed) if contacts else build_groups(groups, exposed)

@@ -90,8 +90,8 @@ def find_doubt(values: Array, spans: Array, step: int, deaths: bool = False) -> 
         return None
     # The doubt goes back to the earliest report that is itself off, and to the same side.
     end, run = len(filled), dates[:, 0]
-    own = np.diff(run, prepend=0)
-    rise = np.log(total(end - run + own, own) / total(end - run + own - lag, own))
+    covered = np.diff(run, prepend=0)
+    rise = np.log(total(end - run + covered, covered) / total(end - run + covered - lag, covered))
     off = (rise - expected + np.log(total(np.array(end - lag), run))) * np.sign(surprise[best])
     best = max(np.flatnonzero((odds >= _WORTH_SAYING) & (off > 2 * sd)).tolist(), default=best)
     return Doubt(

@@ -73,5 +73,5 @@ def steady_weekday_factors(values: Array, weekdays: Array) -> Array:
 def deviance(count: float, mean: float, dispersion: float) -> float:
     """Return the negative binomial's deviance: twice the log of the likelihood ratio."""
     size = 1 / dispersion
-    own = count * math.log(count / mean) if count > 0 else 0.0
-    return 2 * (own - (count + size) * math.log((count + size) / (mean + size)))
+    poisson = count * math.log(count / mean) if count > 0 else 0.0
+    return 2 * (poisson - (count + size) * math.log((count + size) / (mean + size)))

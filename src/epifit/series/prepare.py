@@ -207,7 +207,7 @@ def _add_doubts(
             )
     if target == "cases" and not (doubt or spike or assume(analysis).hub):
         doubt = find_wild_report(np.where(np.isnan(repaired.reports), np.nan, values))
-    doubt, spike = (None if _is_nowcast(evidence, own) else own for own in (doubt, spike))
+    doubt, spike = (None if _is_nowcast(evidence, found) else found for found in (doubt, spike))
     newest = doubt.first if doubt else dates
     if doubt and doubt.reported < doubt.expected:
         doubt = doubt if analysis.incomplete_days is None else None
@@ -221,5 +221,7 @@ def _add_doubts(
 
 def _is_nowcast(evidence: Evidence, doubt: Doubt | None) -> bool:
     """Dates that are mostly still to come hold no surprise, and have the nowcast's own doubt."""
-    own = slice(doubt.first, doubt.stop) if doubt else slice(0)
-    return bool(np.nansum(evidence.so_far[own]) < 0.5 * np.nansum(evidence.expected[own]) > 0)
+    doubted = slice(doubt.first, doubt.stop) if doubt else slice(0)
+    return bool(
+        np.nansum(evidence.so_far[doubted]) < 0.5 * np.nansum(evidence.expected[doubted]) > 0
+    )

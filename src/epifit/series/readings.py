@@ -92,9 +92,9 @@ class Prepared:
         return self.reading(True)
 
     def reading(self, likelier: bool, shift: int = 0, weight: float = 1.0) -> Series:
-        if not shift and not any(own.doubt for own in self.evidence.values()):
+        if not shift and not any(signal.doubt for signal in self.evidence.values()):
             return replace(self.as_reported, weight=weight)
         cases, deaths = (
-            own.read(own.misleads != likelier, shift) for own in self.evidence.values()
+            signal.read(signal.misleads != likelier, shift) for signal in self.evidence.values()
         )
         return replace(self.as_reported, cases=cases, deaths=deaths, weight=weight)

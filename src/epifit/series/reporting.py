@@ -62,7 +62,10 @@ class Reporting:
 
     def share_ahead(self, days: Array) -> Array:
         """Return the mean share over the last axis of these days."""
-        logs = sum((np.isin(days, own).mean(axis=-1) * log for own, log in self.ahead), 0.0)
+        logs = sum(
+            (np.isin(days, holiday_days).mean(axis=-1) * log for holiday_days, log in self.ahead),
+            0.0,
+        )
         return np.asarray(np.exp(logs) * np.ones(days.shape[:-1]))
 
 
@@ -146,9 +149,9 @@ def find_reporting(
         usual, found = _measure_holidays(reports, days, prior, unsure)
         ahead += [(days, usual.mean)] * bool(len(days) and usual.mean)
         for touched, effect in found:
-            own = reports.by_date(touched)
-            log_share += effect.mean * own
-            lean -= effect.sd * own * (dates > dates[-1] - _REACH_DAYS)
+            shares = reports.by_date(touched)
+            log_share += effect.mean * shares
+            lean -= effect.sd * shares * (dates > dates[-1] - _REACH_DAYS)
             if prior is not _DAY_AFTER:
                 share = np.exp(effect.mean * touched.max())
                 detail = f"a holiday, on which about {share:.0%} of the usual share was reported"
@@ -171,9 +174,9 @@ def _measure_holidays(
 ) -> tuple[Effect, list[tuple[Array, Effect]]]:
     """Return the usual effect of these holidays, and each one's with its share of each report."""
     seen = [
-        (touched, reports.measure(touched, own[len(own) // 2], unsure), touched[-1] == 0)
-        for own in _split_runs(days, reports.step)
-        if (touched := reports.share_within(own)).any()
+        (touched, reports.measure(touched, run[len(run) // 2], unsure), touched[-1] == 0)
+        for run in _split_runs(days, reports.step)
+        if (touched := reports.share_within(run)).any()
     ]
     # Until a later report is in, a dip cannot be told from a fall.
     settled = [effect.widen(_APART) for _, effect, is_settled in seen if is_settled]

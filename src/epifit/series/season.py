@@ -25,7 +25,9 @@ def find_opening(counts: Panel, analysis: Analysis) -> int | None:
     values = counts["cases"][:: -(-len(counts.regions) // _MOST_REGIONS), -reports * size :]
     dates = counts.dates[-reports * size :][size - 1 :: size]
     totals = nan_mean(values.reshape(len(values), reports, size))
-    return oppose_peaks([own for row in totals if len(own := find_peak_months(row, dates, year))])
+    return oppose_peaks(
+        [peaks for row in totals if len(peaks := find_peak_months(row, dates, year))]
+    )
 
 
 def find_peak_months(totals: Array, dates: Array, year: int) -> Array:
@@ -43,7 +45,7 @@ def oppose_peaks(months: list[Array]) -> int | None:
     """With regions from both hemispheres, the month lies between their winters."""
     if not months:
         return None
-    usual = np.array([np.angle(np.exp(2j * np.pi * own / 12).sum()) for own in months])
+    usual = np.array([np.angle(np.exp(2j * np.pi * peaks / 12).sum()) for peaks in months])
     nearness = np.exp(2 * np.cos(usual[:, None] - 2 * np.pi * np.arange(12) / 12))
     return int(nearness.sum(axis=0).argmin())
 

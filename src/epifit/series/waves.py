@@ -74,12 +74,12 @@ def find_starts(totals: Array, year: int) -> list[int]:
     level, rise = centred_mean(totals) + _STEADYING, math.exp(_RIPPLE_RISE * _clear_fall(totals))
     edges, n = [0, *starts], 0
     while len(edges) > 2 and n < len(edges) - 1:
-        own = level[edges[n] : edges[n + 1]]
+        wave = level[edges[n] : edges[n + 1]]
         before = level[edges[n - 1] : edges[n]].max() if n else 0
         after = level[edges[n + 1] : edges[n + 2]].max() if n + 2 < len(edges) else 0
-        top = int(own.argmax())
-        saddle = own[: top + 1].min() if before > after else own[top:].min()
-        if own[top] < min(_RIPPLE_HEIGHT * max(before, after), rise * saddle):
+        top = int(wave.argmax())
+        saddle = wave[: top + 1].min() if before > after else wave[top:].min()
+        if wave[top] < min(_RIPPLE_HEIGHT * max(before, after), rise * saddle):
             del edges[n if before > after else n + 1]
             n = max(n - 1, 0)
         else:
@@ -148,9 +148,9 @@ def has_seasons(totals: Array, year: int, fewest: int = 2) -> bool:
     tops, lows = years.max(axis=1), years.min(axis=1)
     waves = years[(tops > np.median(tops) / 5) & (tops > 1.4 * lows)]
     if len(waves) == 2:  # two winters may coincide, so they must also be alike, and stand alone
-        own = np.array([np.roll(w - w.min(), -w.argmax()) for w in waves])
-        between = own[:, year // 4 + 1 : -(year // 4)].max(axis=1) / own[:, 0]
-        if own[:, 0].max() > 3 * own[:, 0].min() or between.max() > 0.5:
+        aligned = np.array([np.roll(w - w.min(), -w.argmax()) for w in waves])
+        between = aligned[:, year // 4 + 1 : -(year // 4)].max(axis=1) / aligned[:, 0]
+        if aligned[:, 0].max() > 3 * aligned[:, 0].min() or between.max() > 0.5:
             return False
     times = np.exp(2j * np.pi * waves.argmax(axis=1) / year)
     near = np.abs(np.angle(times * np.conj(times.sum()))) <= 2 * np.pi / 6  # within two months

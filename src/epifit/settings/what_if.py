@@ -15,7 +15,7 @@ _KEYS = ("vaccinate", "cut", "efficacy", "date", "days")
 
 
 def read_what_ifs(texts: Sequence[str], analysis: str) -> Scenario:
-    variants = {name: {"interventions": [own]} for text in texts for name, own in _read(text)}
+    variants = {name: {"interventions": [change]} for text in texts for name, change in _read(text)}
     keys = {"from_fit": {"analysis": analysis, "model": "best"}, "variants": variants}
     return Scenario.parse(keys | {"title": "What if"}, lambda _: "--what-if")
 

@@ -60,8 +60,8 @@ def read_published(paths: Mapping[str, Path]) -> Contacts:
 def _read_own(groups: Groups, paths: Mapping[str, Path]) -> Contacts:
     found = {setting: _read_matrix(path) for setting, path in paths.items()}
     names, matrix, _ = next(iter(found.values()))
-    for setting, (own, other, _) in found.items():
-        if own != names or len(other) != len(matrix):
+    for setting, (labels, other, _) in found.items():
+        if labels != names or len(other) != len(matrix):
             raise EpifitError(
                 f"{paths[setting].name} has other bands than the first matrix. Match them."
             )
@@ -69,7 +69,7 @@ def _read_own(groups: Groups, paths: Mapping[str, Path]) -> Contacts:
         names = groups.names
     people = max((people for _, _, people in found.values()), key=np.sum)
     names = names or [f"band {number + 1}" for number in range(len(matrix))]
-    return Contacts(names, people, {setting: own[1] for setting, own in found.items()})
+    return Contacts(names, people, {setting: parts[1] for setting, parts in found.items()})
 
 
 def _read_matrix(path: Path) -> tuple[list[str], Array, Array]:

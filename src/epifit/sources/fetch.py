@@ -34,12 +34,12 @@ def fetch_counts(
     for reason in update_dataset(dataset, partial(Transfers, Download()), refresh).stale:
         warn(reason)
     if (
-        (own := dataset.files.get("file"))
-        and not own.address
+        (given := dataset.files.get("file"))
+        and not given.address
         and not (analysis.versions and dataset.history.is_dir())
     ):
         # This leaves no cache behind.
-        return read_source("csv", {"file": own.path}, dataset.options, dataset.label)
+        return read_source("csv", {"file": given.path}, dataset.options, dataset.label)
     return load_counts(dataset)
 
 

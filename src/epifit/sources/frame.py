@@ -27,7 +27,7 @@ _DEFAULTS: dict[str, Any] = {signal.column: np.nan for signal in SIGNALS.values(
 
 def to_tidy(counts: Panel, source: str) -> pd.DataFrame:
     rows, columns = np.indices(counts["cases"].shape).reshape(2, -1)
-    values, extra = {signal: own.ravel() for signal, own in counts.values.items()}, {}
+    values, extra = {signal: by_region.ravel() for signal, by_region in counts.values.items()}, {}
     if versions := counts.versions:
         # Each change, and the whole of the newest version.
         earlier = versions.until(versions.as_of[-1] - 1)
@@ -36,8 +36,8 @@ def to_tidy(counts: Panel, source: str) -> pd.DataFrame:
         order = np.lexsort((as_of, columns, rows))
         rows, columns, extra["as_of"] = rows[order], columns[order], pd.to_datetime(as_of[order])
         values = {
-            signal: np.append(own, values[signal])[order]
-            for signal, own in zip(versions.signals, earlier.values.T, strict=True)
+            signal: np.append(past, values[signal])[order]
+            for signal, past in zip(versions.signals, earlier.values.T, strict=True)
         }
 
     def each_row(key: str, kind: type) -> Array:
@@ -56,7 +56,7 @@ def to_tidy(counts: Panel, source: str) -> pd.DataFrame:
             "unit": each_row("unit", object),
             **extra,
         }
-        | {own.column: values[signal] for signal, own in SIGNALS.items() if signal in values}
+        | {spec.column: values[signal] for signal, spec in SIGNALS.items() if signal in values}
     )
     if any(region.rate_per for region in counts.regions):
         frame["rate_per"] = each_row("rate_per", float)
@@ -104,7 +104,7 @@ def from_frame(frame: pd.DataFrame) -> tuple[Panel, str]:
         if bad.any():
             raise blame(int(np.argmax(bad)), f"{problem}. Correct the row, or drop it.")
     alone = bool(frame.deaths_alone.iloc[0])
-    absent = {name for name, own in values.items() if np.isnan(own).all()} - {"cases"}
+    absent = {name for name, cells in values.items() if np.isnan(cells).all()} - {"cases"}
     absent |= {"deaths"} if alone else set()
     absent |= set() if (values["visits"] > 0).any() else {"visits"}
     signals = [name for name in values if name not in absent]
@@ -113,7 +113,7 @@ def from_frame(frame: pd.DataFrame) -> tuple[Panel, str]:
         grid = lay_out_versions(names, dates, as_of, columns, blame)
     else:
         grid = lay_out(names, dates, columns, blame)
-    own = (
+    described = (
         facts.assign(code=frame.code.to_numpy(), unit=frame.unit.to_numpy())
         .groupby(grid.rows)
         .last()
@@ -126,7 +126,7 @@ def from_frame(frame: pd.DataFrame) -> tuple[Panel, str]:
             rate_per=rate if rate > 0 else None,
             unit=unit if unit in get_args(Unit)[1:] else "rate" if rate > 0 else "count",
         )
-        for name, (size, rate, code, unit) in zip(grid.names, own.to_numpy(), strict=True)
+        for name, (size, rate, code, unit) in zip(grid.names, described.to_numpy(), strict=True)
     ]
     counts = Panel(
         regions,

@@ -58,10 +58,10 @@ def tabulate(situations: list[Situation]) -> Array:
     """Return a row of features for each, with NaN for what its history is too short to show."""
     year = situations[0].year
     back = np.full((len(situations), int(_PAST_YEARS * (year + 0.2)) + 4), np.nan)
-    for row, own in zip(back, situations, strict=True):
-        recent = own.totals[::-1][: len(row)]
+    for row, situation in zip(back, situations, strict=True):
+        recent = situation.totals[::-1][: len(row)]
         row[: len(recent)] = recent
-    level = np.array([own.level for own in situations])[:, None]
+    level = np.array([situation.level for situation in situations])[:, None]
     logs = np.log1p(back) - level
     thirds = np.log1p(nan_mean(back[:, :27].reshape(len(back), -1, 3))) - level
     columns = [
@@ -73,9 +73,9 @@ def tabulate(situations: list[Situation]) -> Array:
         np.exp(-level / 2),
         np.log(np.minimum(np.sum(~np.isnan(back), axis=1, keepdims=True), 1.25 * year)),
         nan_mean(np.abs(np.diff(logs[:, :14], 2)))[:, None],
-        np.array([_describe_wave(own) for own in situations]),
+        np.array([_describe_wave(situation) for situation in situations]),
         _describe_past_years(back, year) - np.where(np.arange(13) < 6, level, 0),
-        np.array([_describe_setting(own) for own in situations]),
+        np.array([_describe_setting(situation) for situation in situations]),
     ]
     return np.hstack(columns).astype(np.float32)
 
@@ -85,36 +85,36 @@ def _carry_back(values: Array) -> Array:
     return np.take_along_axis(values, np.minimum(np.arange(values.shape[1]), known - 1), 1)
 
 
-def _describe_wave(own: Situation) -> list[float]:
-    wave, level = own.wave, own.level
+def _describe_wave(situation: Situation) -> list[float]:
+    wave, level = situation.wave, situation.level
     smooth = centred_mean(wave)
     top = int(smooth.argmax())
     low = int(smooth[: top + 1].argmin()) if top == len(wave) - 1 else int(smooth.argmin())
-    before = own.totals[max(own.start - own.year, 0) : own.start]
+    before = situation.totals[max(situation.start - situation.year, 0) : situation.start]
     sizes = [wave.max(), smooth[top], smooth[low], wave[0], wave.sum()]
     return [
         *(np.log1p(sizes) - level),
         *np.log(len(wave) - np.array([0, top, low, wave.argmax()])),
         np.log1p(np.sum(smooth > smooth[top] / 2)),
         np.log1p(before.max()) - level if len(before) > 3 else np.nan,
-        min(np.log1p(own.people_left) - level, _MOST_LEFT),
+        min(np.log1p(situation.people_left) - level, _MOST_LEFT),
     ]
 
 
-def _describe_setting(own: Situation) -> list[float]:
-    season, (disease, week) = [np.nan] * 4, own.hub or ("", np.nan)
-    if own.season:
-        so_far, angle = own.contenders, 2 * np.pi * own.season[1] / own.year
-        top = np.log1p(so_far.max()) - own.level
+def _describe_setting(situation: Situation) -> list[float]:
+    season, (disease, week) = [np.nan] * 4, situation.hub or ("", np.nan)
+    if situation.season:
+        so_far, angle = situation.contenders, 2 * np.pi * situation.season[1] / situation.year
+        top = np.log1p(so_far.max()) - situation.level
         season = [
-            own.season[1] / own.year,
+            situation.season[1] / situation.year,
             np.cos(angle),
             top,
             np.log(len(so_far) - so_far.argmax()),
         ]
     return [
-        np.clip(own.last_days, -3, 3),
-        np.log(own.generation_days),
+        np.clip(situation.last_days, -3, 3),
+        np.log(situation.generation_days),
         *season,
         np.sin(2 * np.pi * week / 52),
         np.cos(2 * np.pi * week / 52),
@@ -136,7 +136,7 @@ def _describe_past_years(back: Array, year: int) -> Array:
     changes = later[..., :_HORIZONS] - now[..., None]
     apart = nan_mean(np.abs(changes[..., -1] - nan_mean(changes[..., -1])[:, None]))
     columns = [
-        *(nan_mean(own) for own in (now, top, total, later[..., 1])),
+        *(nan_mean(by_year) for by_year in (now, top, total, later[..., 1])),
         now[:, 0],
         top[:, 0],
         *nan_mean(changes, axis=1).T,

@@ -15,31 +15,30 @@ from epifit.forecasting.learned.predictors import Arrays
 class Learned:
     """Arrays are by origin and region."""
 
-    own: Array
+    summary: Array
     rows: Array
 
     @classmethod
     def of(cls, histories: Array, origins: Array, hub: Hub | None) -> "Learned":
         calendar = features.calendar_week(origins) + (0 if hub else np.nan)
-        own = np.stack(
+        summary = np.stack(
             [
-                features.describe_own(weeks.astype(float), np.full(len(weeks), week))
+                features.summarise_weeks(weeks.astype(float), np.full(len(weeks), week))
                 for weeks, week in zip(histories, calendar, strict=True)
             ]
         )
-        rows = features.tabulate(own, calendar, hub.disease if hub else None)
-        return cls(own, rows)
+        rows = features.tabulate(summary, calendar, hub.disease if hub else None)
+        return cls(summary, rows)
 
     def weeks(self, row: int) -> Array:
         """Return a region's quantiles by origin, horizon and level."""
-        own = self.own[:, row, None, None]
+        summary = self.summary[:, row, None, None]
         changes = model.fill_levels(model.predict_changes(model.load_model(), self.rows[:, row]))
-        return to_count(own["level"] + changes, own["scale"])
+        return to_count(summary["level"] + changes, summary["scale"])
 
     def medians(self, arrays: Arrays) -> Array:
         """Return the counts to expect, by origin, region and horizon."""
-        changes = model.predict_changes(arrays, np.concatenate(self.rows))[
-            ..., len(model.KNOTS) // 2
-        ]
-        own = self.own[..., None]
-        return to_count(own["level"] + changes.reshape(*self.own.shape, -1), own["scale"])
+        quantiles = model.predict_changes(arrays, np.concatenate(self.rows))
+        changes = quantiles[..., len(model.KNOTS) // 2].reshape(*self.summary.shape, -1)
+        summary = self.summary[..., None]
+        return to_count(summary["level"] + changes, summary["scale"])

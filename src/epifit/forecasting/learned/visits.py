@@ -25,22 +25,22 @@ def measure_gaps(
     They are the gap in the last week and that between the two series' own forecasts, each for the
     region and for all regions. Without visits they are 0. The admissions' forecast comes second.
     """
-    own_ahead, visits_ahead = (
+    admissions_ahead, visits_ahead = (
         Learned.of(weeks, origins, hub).medians(arrays) for weeks in (admissions, visits)
     )
     ratios = np.log(
         (visits[..., -_WEEKS - 1 :] + STEADYING) / (admissions[..., -_WEEKS - 1 :] + STEADYING)
     )
-    ahead = np.log((visits_ahead + STEADYING) / (own_ahead + STEADYING))
+    ahead = np.log((visits_ahead + STEADYING) / (admissions_ahead + STEADYING))
     now = ratios[..., -1] - nan_mean(ratios[..., :-1])
     gaps = np.stack(
         np.broadcast_arrays(now[..., None], ahead - nan_mean(ratios[..., 1:])[..., None]), axis=-1
     ).clip(-_WIDEST_GAP, _WIDEST_GAP)
     size = nan_mean(visits[..., -_WEEKS:])[..., None, None]
     weights = np.nan_to_num(size / (size + _TELLING_VISITS)) * np.isfinite(gaps)
-    own = np.nan_to_num(gaps) * weights
-    pooled = own.sum(axis=1, keepdims=True) / (weights.sum(axis=1, keepdims=True) + 1)
-    return np.concatenate(np.broadcast_arrays(own, pooled), axis=-1), own_ahead
+    local = np.nan_to_num(gaps) * weights
+    pooled = local.sum(axis=1, keepdims=True) / (weights.sum(axis=1, keepdims=True) + 1)
+    return np.concatenate(np.broadcast_arrays(local, pooled), axis=-1), admissions_ahead
 
 
 def find_shifts(admissions: Array, visits: Array, origins: Array, hub: Hub | None) -> Array:

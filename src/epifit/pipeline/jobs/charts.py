@@ -12,9 +12,11 @@ from epifit.table_blocks import read_blocks
 
 
 def write_charts(folders: Folders) -> None:
-    details = (read_blocks(folders.table("details", own.name), ["chart"]) for own in LIVE_STAGES)
+    details = (
+        read_blocks(folders.table("details", stage.name), ["chart"]) for stage in LIVE_STAGES
+    )
     blocks = chain(
-        (("details", rows) for own in details for rows in own),
+        (("details", rows) for of_stage in details for rows in of_stage),
         (
             (table, rows)
             for table, keys in SERIES_KEYS.items()

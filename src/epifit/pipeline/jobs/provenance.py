@@ -32,7 +32,7 @@ def describe_provenance(
         | {
             "smoothing_days": assume(analysis).smoothing_days,
             "seed": seed,
-            "custom_models": {own: table.dump() for own, table in custom_models.items()},
+            "custom_models": {model: table.dump() for model, table in custom_models.items()},
         },
         "assumptions": vars(assume(analysis).disease) if assume(analysis).serial else {},
         "versions": {"python": platform.python_version()}

@@ -67,5 +67,5 @@ def _list_models(name: str | None, task: Task) -> list[Model]:
         return [known["seir-waves"]]
     if name not in (None, "best"):
         return [known[name]]
-    own = [known[model] for model in task.analysis.models if model in known]
-    return [model for model in own if model.susceptible] or [known["sir"], known["seir"]]
+    named = [known[model] for model in task.analysis.models if model in known]
+    return [model for model in named if model.susceptible] or [known["sir"], known["seir"]]

@@ -59,8 +59,8 @@ def list_changes(changes: pd.DataFrame, regions: Sequence[Any], noun: str) -> di
     lines = [] if urgent else ["No trend has turned, and there is no new alert."]
     if regions:
         lines.append(_describe_counts(changes, regions[0], noun))
-        own = rows[regions[0].region].items()
-        moved = "; ".join(f"{label} {now} (was {was})" for label, (was, now) in own if was != now)
+        cells = rows[regions[0].region].items()
+        moved = "; ".join(f"{label} {now} (was {was})" for label, (was, now) in cells if was != now)
         lines += [f"{regions[0].region}: {moved}."] * bool(moved)
     return {"urgent": urgent, "lines": lines, "rows": list(rows.items())}
 
@@ -82,13 +82,14 @@ def _compare(pairs: dict[Any, Any], region: Any, noun: str) -> Iterator[tuple[st
 
 def _describe_counts(changes: pd.DataFrame, first: Any, noun: str) -> str:
     """Amounts are the first region's, since a nation may stand beside its states."""
-    own = changes[changes.region == first.region].set_index("quantity")
-    amounts, now = say.Amounts(first, noun), pd.to_numeric(own.now, errors="coerce")
-    if not own.before["end"] or "reports_added" not in now:
+    of_region = changes[changes.region == first.region].set_index("quantity")
+    amounts, now = say.Amounts(first, noun), pd.to_numeric(of_region.now, errors="coerce")
+    ended = of_region.before["end"]
+    if not ended or "reports_added" not in now:
         return f"{first.region} is new in these results."
     added, revised = (int(now[name]) for name in ("reports_added", "reports_revised"))
-    text = f"The data ended on {say.day(own.before['end'])}, and now end on {say.day(first.end)}."
-    if own.before["end"] == own.now["end"]:
+    text = f"The data ended on {say.day(ended)}, and now end on {say.day(first.end)}."
+    if ended == of_region.now["end"]:
         text = f"The data still end on {say.day(first.end)}."
     text += f" In {first.region}, {amounts.step.count(added)} {_were(added)} added"
     if added and pd.notna(now.cases_added):

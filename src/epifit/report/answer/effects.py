@@ -51,4 +51,4 @@ def _describe_measure(effect: Any, amounts: say.Amounts) -> str:
             f". That shows no clear effect, and a fall of up to {say.percent(upper)} is possible."
         )
     doubts = (part for part in effect.detail.split("; ") if not _is_shared(part))
-    return say.join(text, *(say.plain(_as_sentence(own), amounts.noun) for own in doubts))
+    return say.join(text, *(say.plain(_as_sentence(doubt), amounts.noun) for doubt in doubts))

@@ -129,11 +129,11 @@ def describe_size(region: Any, amounts: say.Amounts) -> str:
         f"{exact(region.cases)} {amounts.subject} have been reported since {say.day(region.start)}"
     )
     if "more" in peak and region.trend != "reporting lapsed":
-        start, own = say.dates(peak["start"])[0], peak["reported"][0]
+        start, so_far = say.dates(peak["start"])[0], peak["reported"][0]
         if peak["of"] == "season":
-            text += f", and {exact(own)} in this season"
-        elif start >= region.start + pd.Timedelta(days=14) and own < region.cases:
-            text += f", and {exact(own)} since the last trough, in {amounts.date(start)}"
+            text += f", and {exact(so_far)} in this season"
+        elif start >= region.start + pd.Timedelta(days=14) and so_far < region.cases:
+            text += f", and {exact(so_far)} since the last trough, in {amounts.date(start)}"
         early = _is_too_early(peak)
         median, lower, upper = peak["soon" if early else "more"]
         amount, likely = amounts.bare(median), _state_range(lower, upper, amounts)

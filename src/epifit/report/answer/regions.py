@@ -9,7 +9,7 @@ from epifit.fitting.warning_codes import doubts
 from epifit.report.region_data import Charts
 from epifit.report.results import Results
 
-_OWN_NAMES = {"warnings": "cautions", "detail": "caution", "generation_days": "serial_days"}
+_RENAMED = {"warnings": "cautions", "detail": "caution", "generation_days": "serial_days"}
 _R0 = ("R0", "R0_lower", "R0_upper")
 _PEAK = (
     "peak_status",
@@ -26,7 +26,7 @@ def tabulate_regions(results: Results, charts: Charts) -> pd.DataFrame:
     summary, outlook = results["summary"], results["outlook"]
     best = summary.sort_values("best", ascending=False, kind="stable").drop_duplicates("region")
     ahead = outlook.query("model == 'ensemble' and target == 'cases'")
-    table = results["regions"].rename(columns=_OWN_NAMES)
+    table = results["regions"].rename(columns=_RENAMED)
     best = best.rename(columns={name: f"fitted_{name}" for name in ("trend", *_R0)})
     table = table.merge(best, "left", "region").merge(_choose_sizes(summary), "left", "region")
     # A model without an end has no peak ahead either, so the one that gives the size lends its own.
@@ -54,13 +54,13 @@ def tabulate_regions(results: Results, charts: Charts) -> pd.DataFrame:
     table["nearly_all_days"] = table.region.map(nearly_all).astype(float)
     table = table.set_index("region").loc[results.by_size()].copy().reset_index()
     sound = table.warnings.map(lambda warnings: not doubts(warnings)).astype(bool)
-    for own, fitted in (
+    for column, fitted in (
         ("rt", "R_last"),
         ("rt_lower", "R_last_lower"),
         ("rt_upper", "R_last_upper"),
         *((name, f"fitted_{name}") for name in ("trend", *_R0)),
     ):  # people currently ill have no new cases, so their R and trend are the fit's
-        table[own] = table[own].mask(
+        table[column] = table[column].mask(
             (table.counts == "active") & sound & table.R_last.notna(), table[fitted]
         )
     for chart in ("peak", "forecast", "forecast_deaths", "forecast_beds", "remarks"):
@@ -71,7 +71,7 @@ def tabulate_regions(results: Results, charts: Charts) -> pd.DataFrame:
     table["season"] = _last_of(results["seasons"], table)
     table["effects"] = [results.records("effects", name) for name in table.region]
     chances = results["level_forecast"].set_index("level").groupby("region").probability
-    by_region = {name: own.to_dict() for name, own in chances}
+    by_region = {name: by_level.to_dict() for name, by_level in chances}
     return table.assign(level_chances=table.region.map(lambda name: by_region.get(name, {})))
 
 

@@ -9,9 +9,9 @@ if (view) {
     const look = (numbers) => numbers.map((number) => texts[number]);
     return {
       title: texts[title], unit: texts[unit], note: texts[note], log: log || logScale.checked, rule, edge, levels,
-      layers: layers.map((own) => {
-        const [label, shape, tone, x, y] = look(own.slice(0, 5));
-        return { label, look: shape, tone, x, y, bands: own[5].map(look), named: own[6] };
+      layers: layers.map((layer) => {
+        const [label, shape, tone, x, y] = look(layer.slice(0, 5));
+        return { label, look: shape, tone, x, y, bands: layer[5].map(look), named: layer[6] };
       }),
     };
   }
@@ -31,9 +31,9 @@ if (view) {
     holder.replaceChildren();
     for (const [title, headers, rows, notes] of tables) {
       add(holder, "h3", {}, texts[title]);
-      const own = add(add(holder, "div", { class: "scroll" }), "table");
+      const grid = add(add(holder, "div", { class: "scroll" }), "table");
       for (const cells of [headers, ...rows]) {
-        const row = add(own, "tr");
+        const row = add(grid, "tr");
         for (const cell of cells) add(row, cells === headers ? "th" : "td", {}, texts[cell]);
       }
       for (const note of notes) addCoded(add(holder, "p", { class: "soft note" }), texts[note]);

@@ -24,7 +24,7 @@ _MUCH = 0.2  # a share that cannot be neglected: of the peak, or of the rise's c
 _TELLING, _FEWEST = 100, 10  # cases, for a stall to be no chance; and for any growth rate
 SUPERSPREADING = 0.5  # the dispersion k of the number whom a case infects
 _VAGUE = 10  # an interval of this span gets a caution, and one of its square says nothing
-_OWN_ERROR = 0.15  # all that the method leaves out, as a share of log R0
+_METHOD_ERROR = 0.15  # all that the method leaves out, as a share of log R0
 _TOO_SMALL = "The first rise is too short or too small to give R0."
 
 
@@ -67,7 +67,7 @@ def _bound_r(counts: Array, step: int, serial: SerialInterval) -> Array:
     rates = np.clip((growth + sd * np.array([-1, 0, 1])) / step, -1, 3)
     low, value, high = np.log(r_from_serial(rates, serial))
     chance = np.exp(value) / SUPERSPREADING / counts.sum()
-    method = np.hypot(_OWN_ERROR, serial.mean_sd / serial.mean) * value
+    method = np.hypot(_METHOD_ERROR, serial.mean_sd / serial.mean) * value
     margin = min(Z * np.sqrt(((high - low) / 2) ** 2 + chance + method**2), 10)
     return np.asarray(np.exp(value + margin * np.array([0, -1, 1])))
 
@@ -83,15 +83,15 @@ def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> di
     counts, opens = fill_gaps(values[: known[-1] + 1]), series.window.start + int(known[0])
     if not (rise := find_rise(counts, series.step, serial.mean)):
         return {"R0_note": "The counts show no clear rise from a low start, so they give no R0."}
-    own, dated = counts[rise.first : rise.stop], slice(opens + rise.first, opens + rise.stop)
+    rising, dated = counts[rise.first : rise.stop], slice(opens + rise.first, opens + rise.stop)
     earlier = np.nansum(series.cases.repair.values[: dated.start])
     if earlier > max(_TELLING, _MUCH * counts[rise.first : rise.top + 1].sum()):
         return {"R0_note": "Cases were under way before the first rise, so it gives no R0."}
-    if series.imported is not None and series.imported[dated].sum() > _MUCH * own.sum():
+    if series.imported is not None and series.imported[dated].sum() > _MUCH * rising.sum():
         return {"R0_note": "Many of the first cases were imported, so their rise gives no R0."}
-    if len(own) < 3 or own.sum() < _FEWEST:
+    if len(rising) < 3 or rising.sum() < _FEWEST:
         return {"R0_note": _TOO_SMALL}
-    r0, lower, upper = _bound_r(own, series.step, serial)
+    r0, lower, upper = _bound_r(rising, series.step, serial)
     if upper > _VAGUE**2 * lower:
         return {"R0_note": _TOO_SMALL}
     if r0 <= 1:
@@ -115,7 +115,7 @@ def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> di
     }
     if upper > _VAGUE * lower:
         row["R0_note"] = "The rise has too few cases to fix R0, so quote only the range."
-    elif sign := _find_rising_testing(series, assumed, own, dated):
+    elif sign := _find_rising_testing(series, assumed, rising, dated):
         row["R0_note"] = (
             f"{sign} grew more slowly than cases. Testing may have risen, which would make R0 "
             "too high."
@@ -134,9 +134,9 @@ def _find_rising_testing(series: Series, assumed: Assumptions, cases: Array, dat
     for name, (values, lag) in others.items():
         if values is None:
             continue
-        own = or_zero(values[dated.start + lag : dated.stop + lag])
-        if len(own) == len(cases) and np.sum(own) >= _FEWEST:
-            slow, slow_sd = fit_growth(np.maximum(own, 0))
+        lagged = or_zero(values[dated.start + lag : dated.stop + lag])
+        if len(lagged) == len(cases) and np.sum(lagged) >= _FEWEST:
+            slow, slow_sd = fit_growth(np.maximum(lagged, 0))
             if fast - slow > max(Z * np.hypot(fast_sd, slow_sd), _MUCH * fast):
                 return name
     return ""

@@ -199,9 +199,9 @@ def _describe_doubt(
 ) -> tuple[str, str]:
     dates = series.step.count(doubt.stop - doubt.first).removeprefix("1 ")
     scale = series.scale_of(target).events
-    own = slice(doubt.first, doubt.stop)
-    share = np.exp(evidence.reporting.log_share[own].mean())
-    late = np.nansum((evidence.expected - evidence.so_far)[own])
+    doubted = slice(doubt.first, doubt.stop)
+    share = np.exp(evidence.reporting.log_share[doubted].mean())
+    late = np.nansum((evidence.expected - evidence.so_far)[doubted])
     reported, expected = (
         f"{n / scale:{',.0f' if scale == 1 or n / scale >= 100 else '.3g'}}"
         for n in (share * doubt.reported - late, share * doubt.expected)

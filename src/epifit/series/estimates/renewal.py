@@ -71,7 +71,7 @@ class Curve:
     @property
     def misfit(self) -> float:
         """Return −2 log of the marginal likelihood, up to a constant of the reports."""
-        spread = sum(np.log(own).sum() for own in self.weights)
+        spread = sum(np.log(part).sum() for part in self.weights)
         return float(self.loss + 2 * np.log(self.solution.factor[0]).sum() - spread)
 
     def log_r(self, serial: Array | None = None) -> Rows:
@@ -180,8 +180,10 @@ class _Scale:
         # The series' own is a geometric mean, which one wild month cannot set.
         local = (near + 0.1 * self.values) / (weight + 0.1)
         logs = freedom @ np.log(local) + _SERIES_PRIOR * math.log(self._usual)
-        own = math.exp(logs / (freedom.sum() + _SERIES_PRIOR))
-        self.values = np.maximum((near + _LOCAL_PRIOR * own) / (weight + _LOCAL_PRIOR), self._least)
+        overall = math.exp(logs / (freedom.sum() + _SERIES_PRIOR))
+        self.values = np.maximum(
+            (near + _LOCAL_PRIOR * overall) / (weight + _LOCAL_PRIOR), self._least
+        )
 
 
 def _guess(reports: Reports, days: int, model: Renewal) -> Array:

@@ -60,8 +60,8 @@ def find_baseline(totals: Totals, rate: float) -> Baseline:
     threshold = np.ceil(nbdtrik(1 - rates, size[1:], chance[1:]) - 1e-9).clip(0)
     enough = np.sum(~np.isnan(past[1:]), axis=1) >= 0.75 * year
     expected, threshold = (
-        np.where(enough, np.minimum(own * holidays[-year:] / events, totals.ceiling), np.nan)
-        for own in (mean[1:], threshold)
+        np.where(enough, np.minimum(level * holidays[-year:] / events, totals.ceiling), np.nan)
+        for level in (mean[1:], threshold)
     )
     return Baseline(expected, np.floor(threshold) if totals.are_counts else threshold)
 
@@ -167,5 +167,5 @@ def _find_dispersion(
     """A season's peak varies far more than its trough, so lean on weeks of the same level."""
     alike = kept * np.minimum(means / mean[:, None], mean[:, None] / means) ** 2
     steadying = 0.02 * kept.sum(axis=1) + 1
-    own = ((alike * squares).sum(axis=1) + steadying * overall) / (alike.sum(axis=1) + steadying)
-    return np.asarray(np.maximum(own * (1 + 6 / (alike.sum(axis=1) + steadying)), 1))
+    local = ((alike * squares).sum(axis=1) + steadying * overall) / (alike.sum(axis=1) + steadying)
+    return np.asarray(np.maximum(local * (1 + 6 / (alike.sum(axis=1) + steadying)), 1))

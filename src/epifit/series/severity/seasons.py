@@ -48,13 +48,13 @@ def list_seasons(totals: Totals, opening: int) -> list[Season]:
     if not (has_seasons(totals.values, totals.year, FEWEST_SEASONS) and _has_one_wave(totals)):
         return []
     seasons, whole = [], list[Epidemic]()
-    for name, first, own in _split(totals, opening):
+    for name, first, weeks in _split(totals, opening):
         usual = np.median([epidemic.during[-1] for epidemic in whole] or [0])
         past = [epidemic for epidemic in whole if not is_empty(epidemic.during[-1], usual)]
-        enough, values = len(past) >= FEWEST_SEASONS, totals.values[own]
+        enough, values = len(past) >= FEWEST_SEASONS, totals.values[weeks]
         thresholds = _find_thresholds(past[-_MOST_SEASONS:], totals.year) if enough else None
-        seasons.append(Season(name, first, totals.dates[own], values, thresholds))
-        if _is_whole(np.where(totals.excluded[own], np.nan, values), totals.year):
+        seasons.append(Season(name, first, totals.dates[weeks], values, thresholds))
+        if _is_whole(np.where(totals.excluded[weeks], np.nan, values), totals.year):
             whole.append(_find_epidemic(values[~np.isnan(values)], totals.year))
     return seasons
 

@@ -64,7 +64,7 @@ class Severity:
             return
         expected, threshold = find_baseline(totals, rate)
         dates, reported, values = (
-            own[-totals.year :] for own in (totals.dates, totals.reported, totals.values)
+            column[-totals.year :] for column in (totals.dates, totals.reported, totals.values)
         )
         alert, judged = values > threshold, ~np.isnan(values + threshold)
         if not judged.any():

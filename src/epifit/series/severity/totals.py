@@ -30,31 +30,31 @@ class Totals:
 
     @classmethod
     def of(cls, known: Panel, row: int, analysis: Analysis) -> "Totals":
-        own, size = known.take([row]), known.step.a_week
-        both = np.vstack([own["cases"], completed(own, "cases")]).astype(float)
-        are_counts = own.regions[0].unit == "count"
+        alone, size = known.take([row]), known.step.a_week
+        both = np.vstack([alone["cases"], completed(alone, "cases")]).astype(float)
+        are_counts = alone.regions[0].unit == "count"
         if analysis.missing_days == "zero" or (
             not analysis.missing_days
-            and (own.kind == "new" and are_counts)
-            and skips_zeros(both[0], own.step)
+            and (alone.kind == "new" and are_counts)
+            and skips_zeros(both[0], alone.step)
         ):
             both = np.nan_to_num(both)
-        first = len(own.dates) % size
+        first = len(alone.dates) % size
         weeks = both[:, first:].reshape(2, -1, size)
         totals = nan_mean(weeks)
-        if not own.is_level(0):
+        if not alone.is_level(0):
             totals = np.where(np.isnan(totals), np.nan, np.nansum(weeks, axis=2))
         totals[totals < 0] = np.nan
-        dates = own.dates[first + size - 1 :: size]
-        excluded, before = np.zeros(len(dates), bool), own.step.block.after(dates, -1)
+        dates = alone.dates[first + size - 1 :: size]
+        excluded, before = np.zeros(len(dates), bool), alone.step.block.after(dates, -1)
         for period in analysis.baseline_excludes:
             excluded |= (dates >= np.datetime64(period.first)) & (
                 before < np.datetime64(period.last)
             )
         holidays = np.array(analysis.holidays, "datetime64[D]")
-        ceiling = 100 if own.regions[0].unit == "percent" else np.inf
+        ceiling = 100 if alone.regions[0].unit == "percent" else np.inf
         return cls(
-            dates, totals[0], totals[1], own.step.block, are_counts, excluded, holidays, ceiling
+            dates, totals[0], totals[1], alone.step.block, are_counts, excluded, holidays, ceiling
         )
 
     @property

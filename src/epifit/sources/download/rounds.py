@@ -26,7 +26,8 @@ def _values(field: dict[str, Any]) -> list[str]:
 def _list(tasks: Any) -> Iterator[tuple[str, Any]]:
     dates: dict[str, list[str]] = {}
     closes: dict[str, str] = {}
-    for round_, task in ((own, task) for own in tasks["rounds"] for task in own["model_tasks"]):
+    pairs = ((round_, task) for round_ in tasks["rounds"] for task in round_["model_tasks"])
+    for round_, task in pairs:
         days = _values(task["task_ids"]["reference_date"])
         if (end := (round_.get("submissions_due") or {}).get("end")) is not None:
             closes |= {day: _find_deadline(day, end) for day in days}

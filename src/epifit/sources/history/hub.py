@@ -18,8 +18,8 @@ def join_hub(hub: Panel | None, plain: Panel) -> Panel:
         caution = f"The hub's time-series.csv could not be had, so the counts {_INSTEAD}."
         return replace(plain, cautions=(*plain.cautions, caution), kept_versions=False)
     released = set(hub.dates[hub.versions.releases[1]])
-    own = [(day, values) for day, values in _replay(plain) if day not in released]
-    if not own or hub.step != plain.step:
+    recorded = [(day, values) for day, values in _replay(plain) if day not in released]
+    if not recorded or hub.step != plain.step:
         return hub
     dates = hub.step.calendar(
         min(hub.dates[0], plain.dates[0]), max(hub.dates[-1], plain.dates[-1])
@@ -29,7 +29,7 @@ def join_hub(hub: Panel | None, plain: Panel) -> Panel:
     # Where the hub is behind, a late release of an old week must not pass for the newest.
     latest = plain.dates[-1] - 1 if plain.dates[-1] > hub.dates[-1] else None
     releases = [(min(day, latest or day), hub, values) for day, values in _replay(hub)]
-    releases += [(day, plain, values) for day, values in own]
+    releases += [(day, plain, values) for day, values in recorded]
     stood, parts = np.full((len(names), len(dates), len(signals)), np.nan), []
     for day, source, values in sorted(releases, key=lambda release: release[0]):
         rows = np.array([names.index(region.name) for region in source.regions])
@@ -52,8 +52,8 @@ def join_hub(hub: Panel | None, plain: Panel) -> Panel:
     if plain.dates[-1] > hub.dates[-1]:
         caution = f"The hub's time-series.csv ends on {hub.dates[-1]}, so later weeks {_INSTEAD}."
         return replace(joined, cautions=(*plain.cautions, caution))
-    found = f"{len(own)} release{'s' * (len(own) > 1)} that time-series.csv lacks, in epifit's own"
-    return replace(joined, detected=(f"{found} versions",))
+    found = f"{len(recorded)} release{'s' * (len(recorded) > 1)} that time-series.csv lacks"
+    return replace(joined, detected=(f"{found}, in epifit's own versions",))
 
 
 def _replay(counts: Panel) -> Iterator[tuple[np.datetime64, dict[str, Array]]]:

@@ -57,7 +57,7 @@ def _read(path: Path) -> Iterator[Snapshot]:
     dates = np.arange(record["dates"].min(), record["dates"].max() + 1, step)
     values = np.full((len(regions), len(dates), len(SIGNALS)), np.nan)
     for day in np.unique(record["as_of"]):
-        own = record["as_of"] == day
-        columns = np.searchsorted(dates, record["dates"][own])
-        values[record["rows"][own], columns, :2] = record["values"][own]
+        of_day = record["as_of"] == day
+        columns = np.searchsorted(dates, record["dates"][of_day])
+        values[record["rows"][of_day], columns, :2] = record["values"][of_day]
         yield Snapshot(regions, dates[dates <= day], values[:, dates <= day], step, "")

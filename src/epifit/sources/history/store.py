@@ -49,7 +49,10 @@ def append(folder: Path, snapshot: Snapshot, oldest: bool = False) -> None:
             "date": snapshot.dates[columns],
             "as_of": np.full(len(rows), snapshot.dates[-1]),
         }
-        | {name: pa.array(own, from_pandas=True) for name, own in zip(SIGNALS, cells, strict=True)},
+        | {
+            name: pa.array(column, from_pandas=True)
+            for name, column in zip(SIGNALS, cells, strict=True)
+        },
         metadata={"step": str(snapshot.step), "selection": snapshot.selection, "follows": follows},
     )
     archive.add(folder, table, snapshot.dates[-1], digest, 0 if oldest else None)

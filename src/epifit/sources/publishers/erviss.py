@@ -29,7 +29,7 @@ def read_erviss(rates: Path, where: dict[str, list[str]]) -> Panel:
     country, week, value, *labels = table.require("countryname", "yearweek", "value", *_USUAL)
     for (name, usual), column in zip(_USUAL.items(), labels, strict=True):
         wanted, cells = where.get(name, [usual])[0], table.text(column)
-        short = {fold(own.removesuffix("consultationrate")): own for own in set(cells)}
+        short = {fold(cell.removesuffix("consultationrate")): cell for cell in set(cells)}
         if (found := short.get(fold(wanted).removesuffix("consultationrate"))) is None:
             raise EpifitError(f"`where` finds no {name} {wanted!r}. {suggest(wanted, set(cells))}")
         table.drop(cells != found)

@@ -96,9 +96,9 @@ def _read_time_series(path: Path, target: str) -> pd.DataFrame:
         ) from None
     rows = table.to_pandas(date_as_object=False, strings_to_categorical=True)
     rows = rows.dropna(subset=["as_of", "target_end_date", "location"])
-    if not (own := rows.pop("target") == target).any():
+    if not (is_target := rows.pop("target") == target).any():
         raise EpifitError(f"{path.name} has no rows of the target {target!r}.")
-    cases, visits = rows[own].rename(columns={"observation": "cases"}), rows[~own]
+    cases, visits = rows[is_target].rename(columns={"observation": "cases"}), rows[~is_target]
     return _add_visits(cases, visits) if len(visits) else cases
 
 

@@ -144,8 +144,10 @@ def read_global(cases: Path, deaths: Path, lookup: Path) -> Panel:
     with_mainland = {country for country, province in rows(sheets[0]) if not province}
 
     def owners(country: str, province: str) -> list[str]:
-        own = [fold(f"{province}, {country}")] if province else []
-        return own if province and country in with_mainland else [*own, fold(country)]
+        as_province = [fold(f"{province}, {country}")] if province else []
+        return (
+            as_province if province and country in with_mainland else [*as_province, fold(country)]
+        )
 
     regions = {}
     for country, province in rows(sheets[0]):

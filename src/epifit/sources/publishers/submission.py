@@ -51,16 +51,16 @@ def build_submission(
     if 0 < count <= paths.path.max():
         parts.append(_lay_out_samples(paths[paths.path <= count], rows, codes))
     weeks = rounds.get("peak weeks", [])  # they move from season to season
-    for (region, quantity), own in peaks.groupby(["region", "quantity"], sort=False):
+    for (region, quantity), of_peak in peaks.groupby(["region", "quantity"], sort=False):
         if source != "flusight" or not weeks:
             break
-        values, kind = own.set_index("level").value, ("peak inc flu hosp", "quantile")
+        values, kind = of_peak.set_index("level").value, ("peak inc flu hosp", "quantile")
         if quantity == "week":
             values, kind = values.reindex(weeks).fillna(0) + 1e-6, ("peak week inc flu hosp", "pmf")
         columns = {"reference_date": reference, "target": kind[0], "location": codes[str(region)]}
         if f"{reference:%F}" not in rounds.get(kind[0], []):
             continue
-        if quantity == "week" and not own.level.isin(weeks).any():  # they are another season's
+        if quantity == "week" and not of_peak.level.isin(weeks).any():  # they are another season's
             continue
         shown = values / values.sum() if quantity == "week" else np.round(values)
         parts.append(

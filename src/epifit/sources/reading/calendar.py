@@ -143,12 +143,12 @@ def _choose_system(table: Table, weeks: list[Week], heading: str) -> str:
         return np.inf if None in days else float(np.ptp(np.array(days, "M8[D]").astype(int)) // 7)
 
     headings = usual.words(" ".join(table.header))
-    own = usual.words(heading)
-    named = [s for s, said in usual.WEEK_SYSTEMS.items() if own & said]
+    heading_words = usual.words(heading)
+    named = [s for s, said in usual.WEEK_SYSTEMS.items() if heading_words & said]
     named = named or ["mmwr"] * bool(headings & usual.CDC_HEADINGS)
     if not named:  # a column may state it in every row
         stated = usual.words(" ".join(table.first_rows[0]))
-        named = [own for own in _SYSTEMS if f"{own}week" in stated]
+        named = [system for system in _SYSTEMS if f"{system}week" in stated]
     valid = [system for system in _SYSTEMS if gaps(system) < np.inf]
     system: str = table.options.weeks or ""
     reason = "`weeks`"
@@ -163,7 +163,10 @@ def _choose_system(table: Table, weeks: list[Week], heading: str) -> str:
         table.ask(
             f"{table.name}: the week numbers could be {' or '.join(_SYSTEMS.values())}. "
             "`weeks` says which: mmwr is usual in the Americas, and iso elsewhere.",
-            *({"weeks": own} for own in sorted(_SYSTEMS, key=lambda own: own != chosen)),
+            *(
+                {"weeks": system}
+                for system in sorted(_SYSTEMS, key=lambda system: system != chosen)
+            ),
         )
     table.note(f"{_SYSTEMS[chosen]}, by {reason}")
     return chosen

@@ -36,7 +36,7 @@ def offer_choices(name: str, unsure: Unsure, given: Keys, attempt: Attempt) -> E
             continue
         if flaw := find_flaw(counts, "counts" in keys | given):
             flaws.append(flaw)
-        elif not any(_is_same(counts, own) for _, own in found.values()):
+        elif not any(_is_same(counts, other) for _, other in found.values()):
             found[rank] = keys, counts
         spent += counts["cases"].size
         if len(found) == _MOST_CHOICES or (rank and spent > _ROWS_TRIED):

@@ -33,14 +33,16 @@ def find_date_columns(roles: Roles, onset_first: bool = False) -> list[int]:
     onsets, others = ([n for n in events if roles.says(n, w)] for w in (usual.ONSET, usual.EVENT))
     # A date of report is the date only where there is no other.
     usual_names = [n for n in roles.named(usual.DATE) if n is not None]
-    own = [n for n in usual_names if n in events]
+    usual_events = [n for n in usual_names if n in events]
     lone = dated if len(dated) == 1 else events if len(events) == 1 else []
     with_days = [n for n in events if not read_week(next(iter(table.samples(n)), ""))]
     with_days = [n for n in with_days if roles.says(n, usual.DATE_WORDS)] or with_days
     ends = [n for n in with_days if roles.says(n, usual.END)]
     ends = ends or [n for m, n in permutations(with_days, 2) if _are_ends(table, m, n)]
     lone = lone or ends or (with_days if len(with_days) == 1 else [])
-    column = roles.take("date", onsets * onset_first, own, onsets, others, usual_names, lone)
+    column = roles.take(
+        "date", onsets * onset_first, usual_events, onsets, others, usual_names, lone
+    )
     if column is None:
         numbered = [n for n in list_numbered(roles, roles.free()) if _counts_up(table.samples(n))]
         role, likely = ("date", dated) if dated else ("day", numbered)
@@ -88,7 +90,7 @@ def _take_parts(roles: Roles, dated: list[int]) -> list[int]:
         return [n for n in roles.having(wanted, _COUNTED | unwanted) if n not in dated]
 
     years = having(usual.YEAR | {"season"}, usual.WEEK)
-    years = [n for n in years if (own := table.samples(n)) and all(map(read_year, own))]
+    years = [n for n in years if (texts := table.samples(n)) and all(map(read_year, texts))]
     weeks = [n for n in having(usual.WEEK) if table.samples(n)]
     months = list_numbered(roles, having(usual.MONTH), 12)
     days = list_numbered(roles, having(usual.DAY))
@@ -196,7 +198,7 @@ def _read_spans(table: Table, roles: Roles, date: list[int]) -> pd.DataFrame | N
 
 
 def _find_periods(table: Table, roles: Roles, spans: pd.DataFrame | None) -> Array | None:
-    names = {word: period for period, own in usual.PERIODS.items() for word in own}
+    names = {word: period for period, words in usual.PERIODS.items() for word in words}
     for column in roles.free():
         if (cells := table.samples(column)) and all(cell.lower() in names for cell in cells):
             return np.array([names.get(cell.lower(), "day") for cell in table.text(column)])
@@ -204,7 +206,7 @@ def _find_periods(table: Table, roles: Roles, spans: pd.DataFrame | None) -> Arr
         return None
     days = (spans.end - spans.start).dt.days + 1
     periods = np.select(
-        [days <= own for own in _LONGEST.values()], [p.noun for p in _LONGEST], "year"
+        [days <= longest for longest in _LONGEST.values()], [p.noun for p in _LONGEST], "year"
     )
     # Uneven reports of a few days each are one series.
     return periods if {"month", "year"} & set(periods) else None

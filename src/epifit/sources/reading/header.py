@@ -36,7 +36,7 @@ def find_header(rows: Rows, name: str, listed: bool) -> Header:
             continue
         if row[0].startswith("#") and below[0][1][0].startswith("#"):
             continue
-        if any(_is_value(cell) for _, own in below[: 20 if listed else 1] for cell in own):
+        if any(_is_value(cell) for _, cells in below[: 20 if listed else 1] for cell in cells):
             if _is_data(row):
                 problem = "the columns have no names. Add a row like date,cases."
                 raise EpifitError(f"{name}, line {line}: {problem}")
@@ -60,11 +60,11 @@ def _join(upper: list[str], row: list[str]) -> list[str]:
         return row
     names = [cell for cell in row if cell]
     if len(set(names)) == len(names):
-        return [own or above for own, above in zip(row, upper, strict=False)]
+        return [cell or above for cell, above in zip(row, upper, strict=False)]
     groups = list[str](accumulate(upper, lambda before, cell: cell or before, initial=""))[1:]
     return [
-        f"{group} {own}".strip() if own != group and (own or above) else own
-        for group, above, own in zip(groups, upper, row, strict=False)
+        f"{group} {cell}".strip() if cell != group and (cell or above) else cell
+        for group, above, cell in zip(groups, upper, row, strict=False)
     ]
 
 

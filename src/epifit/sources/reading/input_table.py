@@ -208,7 +208,7 @@ class Table:
                 order = min(readings, key=lambda key: _rank_spacing(readings[key]))
                 problem = "could be day-first or month-first. `date_order` says which."
                 orders = sorted(readings, key=lambda key: key != order)
-                self.ask(str(refuse(first, problem)), *({"date_order": own} for own in orders))
+                self.ask(str(refuse(first, problem)), *({"date_order": order} for order in orders))
             self.note(f"{order} dates")
         shifts = [self.sheet.file.serial_shift * bool(SERIAL.fullmatch(text)) for text in texts]
         return (np.array(readings[order], "datetime64[D]") + np.array(shifts, int))[codes]

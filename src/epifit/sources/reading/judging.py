@@ -36,7 +36,7 @@ def find_flaw(counts: Panel, kind_is_told: bool) -> str | None:
 
 def weigh_reading(counts: Panel, rivals: Iterable[Panel]) -> float:
     """Return points for what it keeps of the file, beside the most that any reading does."""
-    most = np.max([_measure(own) for own in rivals], axis=0)
+    most = np.max([_measure(rival) for rival in rivals], axis=0)
     places, deaths, dates = _measure(counts)
     return float(_PLACES * (places == most[0]) + _DEATHS * deaths + _FULL * (dates >= most[2] / 4))
 

@@ -80,14 +80,14 @@ def _weigh_scatter(rows: list[Array]) -> tuple[float, float]:
             * smooth_over(steps / weights, _SMOOTHED)
             / smooth_over(level / weights, _SMOOTHED)
         )
-        own = steps - trend
-        size = np.sqrt(smooth_over((own / level) ** 2, _SMOOTHED)) * level
-        misses.append(own / (size + 1e-9))
+        departures = steps - trend
+        size = np.sqrt(smooth_over((departures / level) ** 2, _SMOOTHED)) * level
+        misses.append(departures / (size + 1e-9))
         ratios.append((np.diff(steps) ** 2 / (6 * level[1:]))[row[1:-1] > 0])
     if not misses or not len(ratio := np.concatenate(ratios)):
         return 0.0, 1.0
     every = np.concatenate(misses)
-    lagged = sum(own[1:] @ own[:-1] for own in misses) / max(every @ every, 1e-9)
+    lagged = sum(miss[1:] @ miss[:-1] for miss in misses) / max(every @ every, 1e-9)
     return float(np.count_nonzero(every) * (lagged - _BETWEEN) * 0.7), float(ratio.mean())
 
 
@@ -108,9 +108,9 @@ def find_restarts(totals: Array, dates: Array) -> Array:
     begun = (np.fmax.accumulate(totals, axis=1) > 0) & ~np.isnan(totals)
     january &= (falls & begun).sum(axis=0) > begun.sum(axis=0) / 2  # a new year is everyone's
     for row in np.flatnonzero((falls & begun).any(axis=1)):
-        own = totals[row]
-        known = np.flatnonzero(~np.isnan(own))
-        before, steps = own[known[:-1]], np.diff(own[known])
+        running = totals[row]
+        known = np.flatnonzero(~np.isnan(running))
+        before, steps = running[known[:-1]], np.diff(running[known])
         for n in np.flatnonzero((before > 0) & (-steps >= _RESTART * before)):
             small = before[n] < _FEWEST_TO_RESTART  # such a total is believed only of a new year
             nearby = (
@@ -123,13 +123,13 @@ def find_restarts(totals: Array, dates: Array) -> Array:
 
 def kind_of_deaths(deaths: Array, cases: Array, kind: Kind, dates: Array) -> Kind:
     """Beside new cases, deaths are totals only if they never fall and follow the cases' total."""
-    own = detect_kind(deaths, dates)
-    if kind == "cumulative" or own == "new":
-        return own or "cumulative"
+    detected = detect_kind(deaths, dates)
+    if kind == "cumulative" or detected == "new":
+        return detected or "cumulative"
     dead, ill = _steps(deaths)[1], _steps(cases)[1]
     # Deaths are noisier than cases, so if only the cases dip, the deaths may be totals.
     rising = np.sum(dead > 0) >= 8 and not (dead < 0).any() and np.mean(ill < 0) >= 0.15
-    if not (own or rising):
+    if not (detected or rising):
         return "new"
     known = (deaths > 0) & (cases > 0)
     if kind == "active" or not known.any():

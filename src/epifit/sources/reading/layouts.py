@@ -110,8 +110,8 @@ def _mark_blanks(
     """A column of flags beside the counts says which empty cells are zeros: those with a dash."""
     if not np.isnan(values).any():
         return {}
-    blank, own = table.blanks([column])[:, 0], words(table.header[column])
-    flags = [n for n in roles.having({"flag"}) if words(table.header[n]) == own | {"flag"}]
+    blank, heading = table.blanks([column])[:, 0], words(table.header[column])
+    flags = [n for n in roles.having({"flag"}) if words(table.header[n]) == heading | {"flag"}]
     if not flags or table.options.empty_cells == "unknown":
         return {f"{role} blank": blank.astype(float)}
     table.note("empty cells flagged '-' taken as zeros")
@@ -130,26 +130,40 @@ def _choose_cases(roles: Roles, has_deaths: bool, has_region: bool) -> Measure |
         return roles.measure("cases")
     table, weighed = roles.table, weigh_columns(roles)
     if roles.tells_of_patients():  # then its numbers mostly do too
-        weighed = [own for own in weighed if own.points > 1.5 and not roles.is_serial(own.column)]
-    possible = [own for own in weighed if own.is_possible]
+        weighed = [
+            candidate
+            for candidate in weighed
+            if candidate.points > 1.5 and not roles.is_serial(candidate.column)
+        ]
+    possible = [candidate for candidate in weighed if candidate.is_possible]
     if has_deaths and (roles.given.deaths or not possible) and not is_clear(weighed):
         return None
     if not possible and len(table.header) == 2:  # there is nothing else that it could be
-        lone = [own for own in weighed if not roles.says(own.column, usual.PERSONAL | {"id"})]
-        possible = [own for own in lone if not roles.is_serial(own.column)]
+        lone = [
+            candidate
+            for candidate in weighed
+            if not roles.says(candidate.column, usual.PERSONAL | {"id"})
+        ]
+        possible = [candidate for candidate in lone if not roles.is_serial(candidate.column)]
         weighed = possible
     if not possible:
         problem = (
             "no column evidently holds counts. If each row is one case, it is a line list; "
             "if not, name the counts with `columns: {cases: NAME}`."
         )
-        answers = _name_each(roles, [own for own in weighed if not roles.is_serial(own.column)])
+        answers = _name_each(
+            roles, [candidate for candidate in weighed if not roles.is_serial(candidate.column)]
+        )
         listed = _offer_line_lists(roles) if _repeats_dates(roles) else []
         table.ask(f"{table.name}: {problem}", *listed, *answers)
         return None
     if len(table.header) > 2 and not is_clear(weighed):
         answers = _name_each(roles, possible)
-        rivals = {own.column: ("", "cases") for own in weighed if not own.profile.constant}
+        rivals = {
+            candidate.column: ("", "cases")
+            for candidate in weighed
+            if not candidate.profile.constant
+        }
         if (
             not has_region
             and len(possible) == len(rivals) > 1

@@ -92,7 +92,7 @@ def read_line_list(table: Table, roles: Roles) -> Records:
             and not (np.diff(days).astype(int) % 7).any()
         ):
             died += (days[0] - died).astype(int) % 7
-        values = {role: np.append(own, np.zeros(len(dead))) for role, own in values.items()}
+        values = {role: np.append(counted, np.zeros(len(dead))) for role, counted in values.items()}
         values["deaths"] = 1 - values["cases"]
         reports = None if reports is None else np.append(reports, died)
         rows, dates = np.append(rows, dead), np.append(dates, died)
@@ -105,7 +105,7 @@ def read_line_list(table: Table, roles: Roles) -> Records:
         names[rows[kept]],
         dates[kept],
         rows[kept],
-        {role: own[kept] for role, own in values.items()},
+        {role: counted[kept] for role, counted in values.items()},
         {"cases": "new", "deaths": "new"},
         None if reports is None else ("report_date", reports[kept]),
     )
@@ -169,11 +169,11 @@ def _impute_onsets(onsets: Array, reports: Array) -> Array:
     lacking = lacking[np.argsort(reports[lacking], kind="stable")]
     levels = (0.5 + np.arange(len(lacking)) * golden) % 1
     days, firsts = np.unique(reports[lacking], return_index=True)
-    for day, own in zip(days, np.split(np.arange(len(lacking)), firsts[1:]), strict=True):
+    for day, of_day in zip(days, np.split(np.arange(len(lacking)), firsts[1:]), strict=True):
         stop = max(int(np.searchsorted(known, day, "right")), _FEWEST_DELAYS)
         start = min(int(np.searchsorted(known, day - _DELAY_DAYS)), stop - _FEWEST_DELAYS)
         recent = np.sort(delays[start:stop])
-        dated[lacking[own]] = day - recent[(levels[own] * len(recent)).astype(int)]
+        dated[lacking[of_day]] = day - recent[(levels[of_day] * len(recent)).astype(int)]
     return dated
 
 
@@ -197,6 +197,7 @@ def _flag(table: Table, column: int, wanted: frozenset[str], yes: bool = True) -
     codes, texts = pd.factorize(table.text(column))
     said = [words(text) for text in texts]
     found = [
-        bool(own & wanted and not own & {"not", "no"}) or (yes and bool(own & _YES)) for own in said
+        bool(label & wanted and not label & {"not", "no"}) or (yes and bool(label & _YES))
+        for label in said
     ]
     return np.array(found, float)[codes]

@@ -47,8 +47,8 @@ def read_with_settings(source: Source, options: FileFormat, name: str) -> tuple[
     def open_sheet(sheet: str | None, listed: bool) -> Sheet:
         return Sheet(tables(sheet), name, listed)
 
-    def open_table(own: FileFormat) -> Table:
-        return Table(open_sheet(own.sheet, own.counts == "line-list"), own)
+    def open_table(keys: FileFormat) -> Table:
+        return Table(open_sheet(keys.sheet, keys.counts == "line-list"), keys)
 
     def attempt(keys: Keys) -> Panel:
         return _read_table(open_table(FileFormat.parse(merge([given, keys]))))

@@ -29,7 +29,7 @@ def read_names(table: Table, columns: list[int]) -> Array:
     if len(columns) == 1:
         return table.names(columns[0], ", or name another column with `columns: {region: NAME}`")
     parts = zip(*map(table.text, columns), strict=True)
-    return np.array([", ".join(filter(None, own)) or "unknown" for own in parts], object)
+    return np.array([", ".join(filter(None, levels)) or "unknown" for levels in parts], object)
 
 
 def find_country(roles: Roles) -> int | None:
@@ -89,14 +89,16 @@ def _name_places(table: Table, roles: Roles, records: Records, region: list[int]
                 roles.taken.add(parent)
                 names, facts["parent"] = read_names(table, region), parents
                 break
-    for name, own in pd.DataFrame(facts, names).groupby(level=0).first().to_dict("index").items():
-        records.facts[str(name)] = {str(key): text for key, text in own.items() if text}
+    for name, known in pd.DataFrame(facts, names).groupby(level=0).first().to_dict("index").items():
+        records.facts[str(name)] = {str(key): text for key, text in known.items() if text}
     return names
 
 
 def _rank_place(table: Table, column: int) -> int:
     said = words(table.header[column])
-    return next((n for n, own in enumerate(usual.PLACES) if said & own), len(usual.PLACES))
+    return next(
+        (n for n, level_words in enumerate(usual.PLACES) if said & level_words), len(usual.PLACES)
+    )
 
 
 def are_codes(texts: Iterable[str]) -> bool:
@@ -150,7 +152,9 @@ def _add_countries(records: Records, provinces: Array, countries: Array) -> Reco
     first, sums = groups["first"].min().to_numpy(), groups.sum(min_count=1)
     records.names = np.append(records.names, keys[0][first])
     records.dates, records.rows = (np.append(a, a[first]) for a in (records.dates, records.rows))
-    records.values = {role: np.append(own, sums[role]) for role, own in records.values.items()}
+    records.values = {
+        role: np.append(listed, sums[role]) for role, listed in records.values.items()
+    }
     if records.version:
         records.version = records.version[0], np.append(keys[-1], keys[-1][first])
     return records
@@ -167,9 +171,9 @@ def _settle_spellings(table: Table, roles: Roles, names: Array, records: Records
         if pairs.name.duplicated().any() or not 0.5 <= (sizes == 1).mean() < 1:
             continue
         usual_names: dict[str, str] = {}
-        for _, own in pairs[pairs.code.map(sizes) > 1].groupby("code"):
-            if _are_one(dated[dated.name.isin(own.name)].drop_duplicates()):
-                usual_names |= dict.fromkeys(own.name[1:], own.name.iloc[0])
+        for _, spellings in pairs[pairs.code.map(sizes) > 1].groupby("code"):
+            if _are_one(dated[dated.name.isin(spellings.name)].drop_duplicates()):
+                usual_names |= dict.fromkeys(spellings.name[1:], spellings.name.iloc[0])
         if usual_names:
             shown = [f"{old!r} as {new!r}" for old, new in usual_names.items()]
             more = ", …" * (len(shown) > 2 * _MOST_SHOWN)
@@ -194,8 +198,10 @@ def _are_one(dated: pd.DataFrame) -> bool:
 def _are_alike(one: str, other: str) -> bool:
     """Words that both have, such as their state's, say nothing."""
     shared = set(one.split()) & set(other.split())
-    own = (column_key("".join(w for w in name.split() if w not in shared)) for name in (one, other))
-    return SequenceMatcher(None, next(own), next(own)).ratio() >= _ALIKE
+    distinct = (
+        column_key("".join(w for w in name.split() if w not in shared)) for name in (one, other)
+    )
+    return SequenceMatcher(None, next(distinct), next(distinct)).ratio() >= _ALIKE
 
 
 def check_spellings(table: Table, records: Records) -> None:

@@ -42,18 +42,18 @@ def describe_columns(
     order = np.lexsort([*(_rank(cells[n]) for n in dates[::-1]), series])
     values = {n: _to_numbers(cells[n], table)[order] for n in columns}
     series = series[order]
-    profiles = {n: _describe(own, series) for n, own in values.items()}
-    varied = {n: own for n, own in values.items() if not profiles[n].constant}
+    profiles = {n: _describe(cells, series) for n, cells in values.items()}
+    varied = {n: cells for n, cells in values.items() if not profiles[n].constant}
     for n, other in permutations(varied, 2):
         if _is_running_total(varied[n], varied[other], series):
             profiles[n].running_total_of = other
         if profiles[n].fractional and not profiles[other].fractional:
             profiles[n].derived |= _is_steady(varied[n], varied[other], series)
-    plain = {n: own for n, own in varied.items() if profiles[n].running_total_of is None}
-    for n, own in plain.items():
+    plain = {n: cells for n, cells in varied.items() if profiles[n].running_total_of is None}
+    for n, total in plain.items():
         others = [(m, v) for m, v in plain.items() if m != n]
         kin = [(m, v) for m, v in others if table.header[m][:4] == table.header[n][:4]]
-        profiles[n].parts = _find_parts(own, others) or _find_parts(own, kin)
+        profiles[n].parts = _find_parts(total, others) or _find_parts(total, kin)
         for part in profiles[n].parts:
             profiles[part].is_part = True
     for n, top, bottom in permutations(list(varied)[:_MOST_FOR_RATIOS], 3):
@@ -110,11 +110,11 @@ def _holds(agrees: Array, telling: Array, share: float = _AGREEING) -> bool:
 def _find_parts(total: Array, others: list[tuple[int, Array]]) -> list[int]:
     """Take away the largest columns that fit. They are parts if next to nothing is left."""
     telling, left, parts = total > 0, total, []
-    for column, own in sorted(others, key=lambda pair: -np.nansum(pair[1])):
-        listed, own = ~np.isnan(own), np.nan_to_num(own)
-        fits = _holds(own <= left, telling, 0.99) and not _holds(own == total, telling, 0.98)
-        if fits and own.min() >= 0 < own.max() and (own % 1 == 0).all():
-            left = left - own
+    for column, part in sorted(others, key=lambda pair: -np.nansum(pair[1])):
+        listed, part = ~np.isnan(part), np.nan_to_num(part)
+        fits = _holds(part <= left, telling, 0.99) and not _holds(part == total, telling, 0.98)
+        if fits and part.min() >= 0 < part.max() and (part % 1 == 0).all():
+            left = left - part
             parts.append(column)
             if len(parts) == 1:  # the parts may have been added to the file later
                 telling = telling & listed
@@ -133,7 +133,7 @@ def _is_steady(rates: Array, counts: Array, series: Array) -> bool:
 
 
 def _is_percentage(share: Array, top: Array, bottom: Array) -> bool:
-    own = 100 * top / np.where(bottom > 0, bottom, np.nan)
+    percent = 100 * top / np.where(bottom > 0, bottom, np.nan)
     return bool(np.nanmax(share) <= np.nanmax(bottom)) and _holds(
-        np.abs(share - own) <= 0.51, own > 2, 0.95
+        np.abs(share - percent) <= 0.51, percent > 2, 0.95
     )

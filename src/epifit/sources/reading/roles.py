@@ -86,7 +86,7 @@ class Roles:
         cells = self.table.samples(column)
         if len(cells) < _FEWEST_SERIAL or not all(map(str.isdecimal, cells)):
             return False
-        if not any(len(set(own)) < len(own) for own in map(self.table.samples, self._dated)):
+        if not any(len(set(texts)) < len(texts) for texts in map(self.table.samples, self._dated)):
             return False  # a row a date
         numbers = sorted(map(int, cells))
         gaps = [later - number for number, later in pairwise(numbers)]
@@ -171,9 +171,9 @@ class Roles:
             and (column := self.take("as_of", self.named(usual.AS_OF))) is not None
         ):
             return "as_of", column
-        own = words(self.table.header[date])
+        heading = words(self.table.header[date])
         reports = [n for n in self.having(usual.REPORT, usual.DEATH) if self.is_dated(n)]
-        reports.sort(key=lambda n: -len(own & words(self.table.header[n])))
+        reports.sort(key=lambda n: -len(heading & words(self.table.header[n])))
         column = self.take("report_date", reports)
         return None if column is None else ("report_date", column)
 
@@ -249,7 +249,7 @@ class Roles:
                     f"`columns: {{{role}: NAME}}` uses it."
                 )
         likely = self.having(usual.CASE | usual.DEATH | usual.PEOPLE | usual.IMPORTED, {"id"})
-        unused = sorted({*likely, *regions, *(n for own in parts for n in own)} - self.taken)
+        unused = sorted({*likely, *regions, *(n for part in parts for n in part)} - self.taken)
         if unused:
             table.note("left unused: " + list_some([table.header[n] for n in unused]))
 

@@ -68,7 +68,9 @@ def check_repeats(table: Table, roles: Roles, whole: pd.DataFrame, counted: bool
             latest = whole.groupby("cell").last().groupby("region").value.diff()
             are_totals = (latest < 0).sum() < 0.05 * (latest > 0).sum()
             rules = ["last", *["sum"] * (counted and not are_totals), "first"]
-            table.ask(str(table.error(lines[0], problem)), *({"duplicates": own} for own in rules))
+            table.ask(
+                str(table.error(lines[0], problem)), *({"duplicates": rule} for rule in rules)
+            )
         return not told
     if any(stratum.personal for stratum in strata):
         problem = (
@@ -95,12 +97,12 @@ def _list_answers(
         kept = np.all([labels[heading] == value for heading, value in where.items()], axis=0)
         return bool(whole.region[kept].nunique() == whole.region.nunique())
 
-    own = table.settings.get("columns", {}).get("region") or table.options.columns.region or []
-    own = [own] if isinstance(own, str) else own
-    places = [s.heading for s in strata if s.place and s.heading not in own]
-    apart = [*(s.heading for s in strata if s.heading not in own), *own]
+    given = table.settings.get("columns", {}).get("region") or table.options.columns.region or []
+    given = [given] if isinstance(given, str) else given
+    places = [s.heading for s in strata if s.place and s.heading not in given]
+    apart = [*(s.heading for s in strata if s.heading not in given), *given]
     if places:  # what else differs is asked about in their light
-        apart = _name_places(table, [*places, *own])
+        apart = _name_places(table, [*places, *given])
     separate: Keys = {"columns": {"region": apart if len(apart) > 1 else apart[0]}}
     first = {stratum.heading: stratum.choice for stratum in strata}
     varied = [first | {s.heading: other} for s in strata[:2] for other in s.others[:4]]
@@ -125,16 +127,17 @@ def _list_answers(
     if not counted:
         return [separate, *kept], "Keep them apart as regions, or keep one with `where`."
     advice = "Add them with `duplicates: sum` if none overlap, or keep them apart as regions."
-    return [*[{"duplicates": "sum"}, separate][:: 1 if own else -1], *kept], advice
+    return [*[{"duplicates": "sum"}, separate][:: 1 if given else -1], *kept], advice
 
 
 def _name_places(table: Table, headings: list[str]) -> list[str]:
     """Return the fewest columns that tell the places apart: the finest names, and their parents."""
     labels = pd.DataFrame(
-        {own: table.text(*table.require(own)) for own in headings}
+        {heading: table.text(*table.require(heading)) for heading in headings}
     ).drop_duplicates()
     finest, *others = sorted(
-        headings, key=lambda own: (are_codes(map(str, labels[own])), -labels[own].nunique())
+        headings,
+        key=lambda heading: (are_codes(map(str, labels[heading])), -labels[heading].nunique()),
     )
     chosen = [finest]
     for heading in others:
@@ -235,9 +238,9 @@ def _describe(table: Table, column: int, frame: pd.DataFrame) -> _Stratum:
             largest_first,
         )
     cell_sums, largest = sums.groupby("cell").transform("sum"), str(totals.idxmax())
-    own, everyone = sums.xs(largest, level="label"), cell_sums.xs(largest, level="label")
+    of_largest, everyone = sums.xs(largest, level="label"), cell_sums.xs(largest, level="label")
     # A total beside one set of parts is half of all, and beside two sets a third.
-    sets = (everyone / own)[own > 0]
+    sets = (everyone / of_largest)[of_largest > 0]
     is_total = (
         len(sets) > 2 and (np.abs(sets - max(round(sets.median()), 2)) < 0.02).mean() >= _AGREEING
     )

@@ -67,7 +67,9 @@ def _find_base(table: Table, roles: Roles, rates: Array, population: int | None)
         counts = np.array([*map(read_whole, table.text(column))])
         if (telling := (counts > 0) & (shares > 0)).any():
             base = np.median(shares[telling] / counts[telling])
-            if fitting := [own for own in _BASES if abs(base / own - 1) < 0.05]:
+            if fitting := [
+                usual_base for usual_base in _BASES if abs(base / usual_base - 1) < 0.05
+            ]:
                 table.note(f"the rate's base, by {table.header[column]!r} and the population")
                 return fitting[0]
     table.ask(
@@ -99,8 +101,8 @@ def _read_label(table: Table, roles: Roles, fractional: bool) -> tuple[Unit | No
     columns += [n for n in range(len(table.header)) if roles.says(n, usual.INDICATOR)]
     for column in columns:
         found = {_read_unit(text, fractional) for text in set(table.text(column))}
-        if len(found) == 1 and (own := found.pop())[0]:
-            return own
+        if len(found) == 1 and (unit := found.pop())[0]:
+            return unit
     return None, None
 
 

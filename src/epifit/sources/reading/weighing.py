@@ -31,31 +31,35 @@ class Weighed:
 def weigh_columns(roles: Roles) -> list[Weighed]:
     """Return the columns of numbers, the likeliest to be the cases first."""
     profiles, favourite = roles.profiles, roles.usual_column("cases")
-    totals = {own.running_total_of for own in profiles.values()}
-    liveliest = max((own.spread for own in profiles.values()), default=0)
+    totals = {profile.running_total_of for profile in profiles.values()}
+    liveliest = max((profile.spread for profile in profiles.values()), default=0)
     weighed, header = [], roles.table.header
     for column in set(roles.free()) & set(profiles):
-        own = profiles[column]
-        is_rate = own.fractional and roles.says(column, usual.RATE)
+        described = profiles[column]
+        is_rate = described.fractional and roles.says(column, usual.RATE)
         points = _USUAL_NAME if column == favourite and not is_rate else _weigh_name(roles, column)
-        points += _weigh_values(own, liveliest) + (column in totals)
+        points += _weigh_values(described, liveliest) + (column in totals)
         if not roles.says(column, usual.CASE):
             # The sum of suspected and confirmed cases is one of cases, whatever it is called.
-            points += 3 * any(roles.says(part, usual.CASE) for part in own.parts)
+            points += 3 * any(roles.says(part, usual.CASE) for part in described.parts)
             points -= 1.5 * any(_qualifies(header[column], header[n]) for n in profiles)
             points += any(_qualifies(header[n], header[column]) for n in profiles)
-        weighed.append(Weighed(column, points - 8 * roles.is_serial(column), own))
-    return sorted(weighed, key=lambda own: (-own.points, own.column))
+        weighed.append(Weighed(column, points - 8 * roles.is_serial(column), described))
+    return sorted(weighed, key=lambda candidate: (-candidate.points, candidate.column))
 
 
 def is_clear(weighed: list[Weighed]) -> bool:
     """The best must be the only one that is possible, or be convincing and well ahead."""
     if not weighed or not weighed[0].is_possible:
         return False
-    best, rivals = weighed[0], [own for own in weighed[1:] if own.is_possible]
+    best, rivals = weighed[0], [candidate for candidate in weighed[1:] if candidate.is_possible]
     # A column and its running total are one reading.
-    rivals = [own for own in rivals if own.profile.running_total_of != best.column]
-    rivals = [own for own in rivals if own.column != best.profile.running_total_of]
+    rivals = [
+        candidate for candidate in rivals if candidate.profile.running_total_of != best.column
+    ]
+    rivals = [
+        candidate for candidate in rivals if candidate.column != best.profile.running_total_of
+    ]
     if not rivals:
         return best.points > 0 or len(weighed) == 1
     return best.points >= _CONVINCING and best.points - rivals[0].points >= _MARGIN
@@ -99,16 +103,16 @@ def _weigh_name(roles: Roles, column: int) -> float:
     return sum(points for shown, points in signs if shown)
 
 
-def _weigh_values(own: Profile, liveliest: float) -> float:
+def _weigh_values(profile: Profile, liveliest: float) -> float:
     signs = [
-        (own.fractional, -1.5),
-        (own.negative, -6.0),
-        (own.constant or own.counting, -4.0),
-        (own.spread < min(_FLAT, liveliest / 3), -2.0),
-        (own.parts, 2.0),
-        (own.is_part, -1.5 if own.parts else -2.0),
-        (own.running_total_of is not None, -1.0),
-        (own.derived, -3.0),
+        (profile.fractional, -1.5),
+        (profile.negative, -6.0),
+        (profile.constant or profile.counting, -4.0),
+        (profile.spread < min(_FLAT, liveliest / 3), -2.0),
+        (profile.parts, 2.0),
+        (profile.is_part, -1.5 if profile.parts else -2.0),
+        (profile.running_total_of is not None, -1.0),
+        (profile.derived, -3.0),
     ]
     # Of two that are otherwise alike, an epidemic moves more than what it is measured against.
-    return sum(points for shown, points in signs if shown) + min(own.spread, 1.5) * 0.6
+    return sum(points for shown, points in signs if shown) + min(profile.spread, 1.5) * 0.6

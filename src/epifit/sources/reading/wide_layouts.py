@@ -47,7 +47,7 @@ def find_regions_across(roles: Roles) -> Across:
     if told:
         return plain
     headings = [words(name) for name, _ in plain.values()]
-    foreign = sum(bool(own & _FOREIGN) for own in headings)
+    foreign = sum(bool(heading & _FOREIGN) for heading in headings)
     named = len(plain) > 1 and not found and foreign <= len(plain) // 10  # as Lower Saxony is
     summed_up = [n for n in plain if n in roles.profiles and roles.profiles[n].parts]
     # Too few rows cannot show a sum, and too many columns are not all looked at.
@@ -67,18 +67,18 @@ def find_regions_across(roles: Roles) -> Across:
 def _find_total_of_regions(roles: Roles, plain: Across) -> Across:
     """Find a column of cases that is the sum of most others, which are named like places."""
     header = roles.table.header
-    for column, own in roles.profiles.items():
+    for column, profile in roles.profiles.items():
         if column not in plain or not roles.says(column, usual.CASE):
             continue
         placed = [
             name[0].isupper()
             and not any(map(str.isdigit, name))
             and not words(name) & (_FOREIGN | usual.CASE | usual.DEATH)
-            for name in (header[n] for n in own.parts)
+            for name in (header[n] for n in profile.parts)
         ]
         if len(placed) >= max(_FEWEST_PARTS, 0.7 * len(plain)) and np.mean(placed) >= 0.9:
             deaths = [n for n in plain if roles.says(n, usual.DEATH)]
-            found = {n: plain[n] for n in (column, *own.parts)}
+            found = {n: plain[n] for n in (column, *profile.parts)}
             found |= {
                 n: plain[n] for n in plain if n in roles.profiles and roles.profiles[n].spread == 0
             }
@@ -88,15 +88,18 @@ def _find_total_of_regions(roles: Roles, plain: Across) -> Across:
 
 def are_alike(roles: Roles, across: Across, role: str) -> bool:
     """Regions' columns hold the same kind of number, and none is made from another."""
-    own = [roles.profiles[n] for n in across if n in roles.profiles and across[n][1] == role]
-    if len(own) >= 2 * _FEWEST_PARTS:
+    profiles = [roles.profiles[n] for n in across if n in roles.profiles and across[n][1] == role]
+    if len(profiles) >= 2 * _FEWEST_PARTS:
         return True
-    moving = [p for p in own if p.spread > 0]
+    moving = [p for p in profiles if p.spread > 0]
     spreads = [p.spread for p in moving] or [0]
     return not (
-        any(p.derived or p.negative or p.counting or p.running_total_of is not None for p in own)
+        any(
+            p.derived or p.negative or p.counting or p.running_total_of is not None
+            for p in profiles
+        )
         or len({p.fractional for p in moving}) > 1
-        or (len(own) < _FEWEST_PARTS and any(p.constant for p in own))
+        or (len(profiles) < _FEWEST_PARTS and any(p.constant for p in profiles))
         or min(spreads) < min(0.15, max(spreads) / 3)
     )
 
@@ -112,10 +115,10 @@ def read_regions_across(table: Table, roles: Roles, date: list[int], across: Acr
     values: dict[str, Array] = {}
     kinds: dict[str, Kind | None] = {}
     for n, (column, (name, role)) in enumerate(across.items()):
-        for key, own in ((role, cells), (f"{role} blank", blanks)):
+        for key, block in ((role, cells), (f"{role} blank", blanks)):
             if key not in values:
                 values[key] = np.full((len(rows), len(dates)), np.nan)
-            values[key][rows[name]] = own[:, n]
+            values[key][rows[name]] = block[:, n]
         kinds[role] = None if name in headings else roles.kind(column, role)
     if table.padding is not None:
         table.padding = np.tile(table.padding, len(rows))

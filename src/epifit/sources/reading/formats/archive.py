@@ -34,16 +34,18 @@ def is_archive(content: bytes, name: str) -> bool:
     with _open(content, name) as archive:
         if "content.xml" in archive.namelist():
             raise unsupported(name, "an OpenDocument file")
-        return not any(own.startswith("xl/") and own.endswith(".xml") for own in archive.namelist())
+        return not any(
+            member.startswith("xl/") and member.endswith(".xml") for member in archive.namelist()
+        )
 
 
 def unpack(content: bytes, name: str, member: str | None) -> tuple[bytes, str]:
     """Return the bytes and the name of an archive's table."""
     with _open(content, name) as archive:
         names = [item.filename for item in archive.infolist() if not item.is_dir()]
-        names = [own for own in names if not PurePosixPath(own).name.startswith(".")]
+        names = [member for member in names if not PurePosixPath(member).name.startswith(".")]
         if member not in names:
-            tables = [own for own in names if own.lower().endswith(_TABLES)] or names
+            tables = [member for member in names if member.lower().endswith(_TABLES)] or names
             if member and len(tables) > 1:
                 raise EpifitError(f"{name} has no file {member!r}. {suggest(member, tables)}")
             member = choose_table(name, tables, "file")

@@ -61,8 +61,8 @@ def decode(source: Source, name: str, encoding: str | None) -> Tables:
         unpacked, member = unpack(content, name, sheet)
         if unpacked.startswith(ZIP) and not member.lower().endswith(".xlsx"):
             raise unsupported(name, "an archive inside an archive")
-        own = _decode_content(unpacked, name, encoding)(None if sheet == member else sheet)
-        return replace(own, description=f"{member!r} of a zip archive; {own.description}")
+        inner = _decode_content(unpacked, name, encoding)(None if sheet == member else sheet)
+        return replace(inner, description=f"{member!r} of a zip archive; {inner.description}")
 
     return decode_member
 

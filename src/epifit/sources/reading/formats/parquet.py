@@ -56,9 +56,9 @@ def _check_text_size(content: bytes, facts: Any, names: list[str], name: str) ->
         check_size(total, name)
         if column.physical_type != "BYTE_ARRAY" or column.path not in wanted:
             continue
-        own = [chunk.column(number) for chunk in chunks]
+        of_column = [chunk.column(number) for chunk in chunks]
         # Texts that share their beginnings cannot stay packed, so few are taken at a time.
-        shared = [c.total_uncompressed_size for c in own if "DELTA_BYTE_ARRAY" in c.encodings]
+        shared = [c.total_uncompressed_size for c in of_column if "DELTA_BYTE_ARRAY" in c.encodings]
         packed = None if shared else [column.path]
         file = parquet.ParquetFile(io.BytesIO(content), metadata=facts, read_dictionary=packed)
         for batch in file.iter_batches(

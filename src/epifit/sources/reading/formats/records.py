@@ -65,13 +65,17 @@ def _find_records(value: Any, depth: int = 0) -> list[dict[str, Any]]:
         rows = value["data"]
         if all(isinstance(row, list) for row in rows):
             return _find_records([value["columns"], *rows])
-    tables = {key: found for key, own in value.items() if (found := _find_records(own, depth + 1))}
-    if len(tables) > 1 and len({frozenset(own[0]) for own in tables.values()}) == 1:
-        return [{"region": key} | record for key, own in tables.items() for record in own]
+    tables = {
+        key: found for key, inner in value.items() if (found := _find_records(inner, depth + 1))
+    }
+    if len(tables) > 1 and len({frozenset(records[0]) for records in tables.values()}) == 1:
+        return [{"region": key} | record for key, records in tables.items() for record in records]
     if tables:
         return max(tables.values(), key=len)
-    columns = [list(own.values()) if isinstance(own, dict) else own for own in value.values()]
-    lengths = {len(own) if isinstance(own, list) else 0 for own in columns}
+    columns = [
+        list(column.values()) if isinstance(column, dict) else column for column in value.values()
+    ]
+    lengths = {len(column) if isinstance(column, list) else 0 for column in columns}
     if len(columns) < 2 or len(lengths) > 1 or not lengths.pop():
         return []
     return [dict(zip(value, row, strict=True)) for row in zip(*columns, strict=True)]
@@ -89,11 +93,11 @@ def decode_frame(frame: pd.DataFrame, name: str) -> Decoded:
     check_size(_BYTES_A_CELL * frame.size, name)
     dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
     if dated or any(frame.index.names):
-        names = [own or ("date" if dated else "index") for own in frame.index.names]
+        names = [level or ("date" if dated else "index") for level in frame.index.names]
         repeated = set(names) <= set(frame.columns)
         frame = frame.rename_axis(names).reset_index(drop=repeated, allow_duplicates=True)
-    parts = (own if isinstance(own, tuple) else (own,) for own in frame.columns)
-    header = [" ".join(map(write_cell, own)).strip() for own in parts]
+    parts = (heading if isinstance(heading, tuple) else (heading,) for heading in frame.columns)
+    header = [" ".join(map(write_cell, words)).strip() for words in parts]
 
     def rows() -> Rows:
         yield 1, header

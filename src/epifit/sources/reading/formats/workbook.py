@@ -33,7 +33,7 @@ def _measure(sheet: bytes) -> tuple[dict[str, int], int]:
             return {}, 0
         letters.add(place[1])
         last, filled = max(last, int(place[2])), filled + 1
-    widest = max((column_index_from_string(own.decode()) for own in letters), default=0)
+    widest = max((column_index_from_string(letter.decode()) for letter in letters), default=0)
     return ({"max_row": last, "max_col": widest} if widest else {}), filled
 
 
