@@ -21,8 +21,9 @@ from types import SimpleNamespace
 import epifit
 from epifit import cli, stamps
 from epifit.commands import run
-from epifit.pipeline import snakefile, workers
-from epifit.pipeline.jobs import kernel, plot
+from epifit.pipeline import saving, snakefile, workers
+from epifit.pipeline.jobs import kernel
+from tests.simulated import as_frame, noisy_wave
 
 Process = multiprocessing.get_context("fork").Process
 
@@ -74,8 +75,11 @@ if __name__ == "__main__":
     run.launching = launching
     snakefile.start_server = workers.start_server = lambda modules: None
     kernel.compile_kernel()
-    plot.warm_up()
+    saving.prepare_page()
+    # This loads the compiled code, the forecast's models, and what the libraries import late.
+    epifit.analyse(as_frame(*noisy_wave()[1:])).plot("forecast")
     stamps.stamp_package()
+    stamps.stamp_code(*ours)
     gc.freeze()
     for line in sys.stdin:
         (command := Process(target=be_epifit, args=json.loads(line))).start()

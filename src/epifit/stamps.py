@@ -37,9 +37,8 @@ def _list_needs(path: Path) -> frozenset[Path | str]:
         else:
             found |= {module.partition(".")[0]} & _LIBRARIES
     quoted = set(_QUOTED.findall(text))
-    for beside in path.parent.iterdir():
-        is_code = beside.name.startswith("__") or (beside / "__init__.py").exists()
-        if beside.name in quoted and not is_code:
+    for beside in (other for other in path.parent.iterdir() if other.name in quoted):
+        if not (beside.name.startswith("__") or (beside / "__init__.py").exists()):
             found |= set(beside.iterdir()) if beside.is_dir() else {beside}
     return frozenset(filter(None, found))
 

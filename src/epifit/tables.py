@@ -277,7 +277,9 @@ def read_table(
             **texts, **{c: pd.to_datetime(frame[c]) for c in frame.columns if _is_date(c)}
         )
     wanted = None if regions is None else {_defuse(name) for name in regions}
-    types = dict.fromkeys([*_TEXT, *filter(_is_date, chain(*COLUMNS.values()))], object)
+    with path.open(encoding="utf-8") as file:
+        names = file.readline().strip().split(",")
+    types = {name: object for name in names if name in _TEXT or _is_date(name)}
     with pd.read_csv(
         path, usecols=only, dtype=types, keep_default_na=False, na_values=[""], chunksize=200_000
     ) as chunks:

@@ -214,14 +214,15 @@ def test_the_right_reading(name, keys, region, right):
 UNDECIDABLE = ["nhsn.csv"]
 LAST = {row.values[0]: row for row in EVERY if row.values[1].get("where") != {"T_res": "Week"}}
 del LAST["sum-population"]  # its keys ask for states, and by county it is right without any
+NEED_KEYS = [row for row in LAST.values() if row.values[1]]  # the others were read without above
 
 
-@pytest.mark.parametrize(("name", "keys", "region", "right"), LAST.values())
+@pytest.mark.parametrize(("name", "keys", "region", "right"), NEED_KEYS)
 def test_without_keys_it_is_right_or_its_first_choice_is(name, keys, region, right):
     try:
         frame = epifit.read(locate(name))
     except EpifitError as error:
-        assert keys and paste(error) == error.choices[0]
+        assert paste(error) == error.choices[0]
         # Counties come before their states' sums, which the name of a state then gives.
         wanted = {"regions": [region]} if name == "jhu-deaths-us.csv" else {}
         frame = epifit.read(locate(name), **error.choices[0], **wanted)

@@ -6,7 +6,7 @@ from epifit.arrays import trailing_sum
 from epifit.assumptions import assume
 from epifit.fitting.draws import Quantity
 from epifit.fitting.findings import Findings, WaveFindings
-from epifit.fitting.fit import FEW_CASES, Fit
+from epifit.fitting.fit import Fit
 from epifit.models.reproduction import early_growth, has_plain_periods
 from epifit.series.estimates.intervals import r_from_serial
 from epifit.series.severity.fatality import Outcomes
@@ -14,6 +14,7 @@ from epifit.settings.diseases import Disease
 from epifit.settings.periods import Delay, SerialInterval
 
 POOR_SHARE = 0.15  # the weekly errors beyond noise, as a share of the cases
+_FEW_CASES = 100
 _PLAIN_GROWTH, _PLAIN_WEEK = 4, 30  # a rise by this factor, to this many cases, is no chance
 _SHORTEST = {"infectious_days": 0.5, "incubation_days": 0.3, "doubling_days": 0.7}
 
@@ -42,7 +43,7 @@ def find_warnings(fit: Fit, estimate: Findings, misfit: float, cases: float) -> 
         )
     if not estimate.first.part.wave.has_shape and not fit.model.free_r:
         found["no_wave"] = "the counts are level or too few, and show no wave"
-    if cases < FEW_CASES and series.region.unit == "count":
+    if cases < _FEW_CASES and series.region.unit == "count":
         found["few_cases"] = f"{cases:,.0f} cases in the window"
     if fit.outbreak.opens_mid_epidemic:
         found["mid_epidemic"] = f"cases were under way before {series.start}"

@@ -6,21 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from epifit.arrays import find_runs
-from epifit.assumptions import Assumptions, assume
+from epifit.assumptions import assume
 from epifit.errors import EpifitError
-from epifit.fitting.observation import Observation, count_earlier_cases, observe
+from epifit.fitting.observation import Observation, observe
 from epifit.fitting.parameters import Method, choose_method, is_textbook, require_periods
 from epifit.fitting.renewal_fit import RenewalFit
 from epifit.fitting.renewal_waves import split
 from epifit.fitting.wave_fit import WaveFit
 from epifit.models.flows import Model
 from epifit.observations.periods import Period
-from epifit.series.estimates.early_rise import estimate_r0
+from epifit.series.estimates.early_rise import opens_mid_epidemic
 from epifit.series.region_waves import Wave, find_waves, whole_window
 from epifit.series.series import Series
 from epifit.settings.analysis import Analysis
 
-FEW_CASES = 100
 _MOST_MONTHS = 96  # unless `start` asks for more
 _PART_OF_WAVE, _FEWEST_REPORTS = 0.05, 4  # of its top; reports
 _RECENT_DAYS = 112  # earlier weeks no longer move the latest R
@@ -39,7 +38,7 @@ class Outbreak:
 
     @cached_property
     def opens_mid_epidemic(self) -> bool:
-        return _opens_mid_epidemic(self.series, assume(self.analysis))
+        return opens_mid_epidemic(self.series, assume(self.analysis))
 
     def observe(self, fit_to: str | None = None, averaged: bool = False) -> dict[str, Observation]:
         """By default, the reports as the series has them."""
@@ -122,20 +121,3 @@ def _require_resolution(model: Model, series: Series) -> None:
         raise EpifitError(
             f"the highest wave spans {series.step.count(width)}, and a fit needs {_FEWEST_REPORTS}"
         )
-
-
-def _opens_mid_epidemic(series: Series, assumed: Assumptions) -> bool:
-    values = series.cases.values[series.window]
-    known = values[~np.isnan(values)]
-    first = float(known[: max(3 // series.step, 1)].mean()) / series.days_per_value()
-    top = float(known.max()) / series.days_per_value()
-    earlier = count_earlier_cases(series, 0, assumed.disease.immunity_days)
-    opening = series.cases.repair.opening
-    if opening is not None and series.dates[opening] >= series.start:
-        earlier += series.cases.repair.values[opening]
-    before = earlier - (known[0] if series.step == 1 and series.kind != "active" else 0)
-    level = series.smooth()[series.window][: np.nanargmax(values)]
-    fell = first >= 5 and bool(np.any(level[series.span :] < first / 2))
-    under_way = before >= FEW_CASES or (first >= 20 and first >= 0.1 * top) or fell
-    # Earlier cases do not matter where the first rise dwarfs them, and so gives an R0 to quote.
-    return under_way and "R0" not in estimate_r0(series, assumed, 0)

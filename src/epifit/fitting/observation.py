@@ -179,12 +179,3 @@ def observe(series: Series, target: str, fit_to: str, averaged: bool = False) ->
     reports = Reports(first, last, counts, np.zeros(len(last)), np.zeros(len(last), bool))
     days = series.span * series.step if averaged and series.span > 1 else 1
     return Observation(reports[kept], shares[kept], series.step.a_week, days, opening)
-
-
-def count_earlier_cases(series: Series, day: int, days: float) -> float:
-    """Return the cases in the `days` up to a day of the window: people who are immune on it."""
-    if series.kind == "active":
-        return 0.0
-    age = day + (series.start - series.dates).astype(int)
-    recent = (age >= series.step - 1) & (age < days)
-    return max(float(np.nansum(series.cases.repair.values[recent])), 0.0)

@@ -12,7 +12,7 @@ import numpy as np
 from epifit.arrays import Array
 from epifit.errors import EpifitError
 from epifit.fitting import loss
-from epifit.fitting.observation import Noise, Observation, count_earlier_cases, lag_flow
+from epifit.fitting.observation import Noise, Observation, lag_flow
 from epifit.fitting.parameters import SEEDS, SIZES, Method
 from epifit.fitting.runner import Runner
 from epifit.models.engine import Trajectory, rows_of
@@ -65,7 +65,7 @@ class Problem:
         if method.by_wave and (method.fit_to != "new" or wave.take_off < wave.first_day):
             self.origin = max(self.first_day - (method.fit_to == "new"), 0)
         self.first_day = min(self.first_day, self.origin)
-        earlier = count_earlier_cases(series, self.origin, method.immunity_days)
+        earlier = series.count_immune(self.origin, method.immunity_days)
         self.runner = Runner(
             self.model, self.free, self.fixed, earlier * ("pool" not in self.parameters)
         )

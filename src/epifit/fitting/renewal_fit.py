@@ -14,7 +14,7 @@ from scipy.ndimage import convolve1d
 from epifit.arrays import Array, smooth_over
 from epifit.errors import EpifitError
 from epifit.fitting.draws import COUNT, LIMIT
-from epifit.fitting.observation import Noise, Observation, count_earlier_cases
+from epifit.fitting.observation import Noise, Observation
 from epifit.fitting.parameters import Method
 from epifit.models.engine import run
 from epifit.models.library import SEIR
@@ -204,7 +204,7 @@ class RenewalFit:
         people, immunity = self.method.population, self.fixed["immunity_days"]
         exposed, infectious = curves["exposed"][:, 0], curves["infectious"][:, 0]
         opens = self.opens - self.first_day
-        earlier = count_earlier_cases(self.series, self.opens, immunity) / self.reporting
+        earlier = self.series.count_immune(self.opens, immunity) / self.reporting
         removed = [max(earlier - infectious[opens], 0.0) + self.fixed["immune_share"] * people] * (
             opens + 1
         )

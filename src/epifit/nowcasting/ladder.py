@@ -17,9 +17,11 @@ _LARGEST_STEP = 1.0  # in mean deviations; a backlog says nothing of the next re
 
 def _fade(values: Array, half_life: float, stride: int = 1) -> Array:
     """Add each report date to those before it, or to every `stride`th, with fading weights."""
-    from scipy.signal import lfilter  # it is slow to import, and most files have no versions
-
-    return np.asarray(lfilter([1], [1, *[0] * (stride - 1), -(0.5 ** (1 / half_life))], values, 1))
+    # scipy's lfilter does the same, but takes a second to import.
+    sums, kept = values.copy(), 0.5 ** (1 / half_life)
+    for date in range(stride, values.shape[1]):
+        sums[:, date] += kept * sums[:, date - stride]
+    return sums
 
 
 class Ladder:

@@ -94,6 +94,14 @@ class Series:
             first = max(first, opening + 1)
         return float(np.nansum(values[first:]))
 
+    def count_immune(self, day: int, immunity_days: float) -> float:
+        """Return the cases up to a day of the window who are still immune on it."""
+        if self.kind == "active":
+            return 0.0
+        age = day + (self.start - self.dates).astype(int)
+        recent = (age >= self.step - 1) & (age < immunity_days)
+        return max(float(np.nansum(self.cases.repair.values[recent])), 0.0)
+
     def days_per_value(self, target: str = "cases") -> int:
         return 1 if self.kind == "active" and target == "cases" else int(self.step)
 

@@ -22,6 +22,8 @@ _CLEAR = 2.0  # times the lowest level, above which a steady background no longe
 _STALLED = 1.25  # a rise is over when two generations add less than this factor
 _MUCH = 0.2  # a share that cannot be neglected: of the peak, or of the rise's cases
 _TELLING, _FEWEST = 100, 10  # cases, for a stall to be no chance; and for any growth rate
+_FALLS_FROM = 5  # cases a day; a fall from fewer may be chance
+_HIGH_START, _HIGH_SHARE = 20, 0.1  # cases a day, and of the peak; no outbreak begins above both
 SUPERSPREADING = 0.5  # the dispersion k of the number whom a case infects
 _VAGUE = 10  # an interval of this span gets a caution, and one of its square says nothing
 _METHOD_ERROR = 0.15  # all that the method leaves out, as a share of log R0
@@ -121,6 +123,26 @@ def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> di
             "too high."
         )
     return row
+
+
+def opens_mid_epidemic(series: Series, assumed: Assumptions) -> bool:
+    """Were cases under way when the window opens? Then a model's R0 is only R on that day."""
+    values = series.cases.values[series.window]
+    known = values[~np.isnan(values)]
+    first = float(known[: max(3 // series.step, 1)].mean()) / series.days_per_value()
+    top = float(known.max()) / series.days_per_value()
+    earlier, repair = series.count_immune(0, assumed.disease.immunity_days), series.cases.repair
+    if repair.opening is not None and series.dates[repair.opening] >= series.start:
+        earlier += repair.values[repair.opening]
+    if series.step == 1 and series.kind != "active":
+        earlier -= known[0]  # these are the window's own
+    level = series.smooth()[series.window][: np.nanargmax(values)]
+    fell = first >= _FALLS_FROM and bool(np.any(_CLEAR * level[series.span :] < first))
+    opens_high = first >= max(_HIGH_START, _HIGH_SHARE * top)
+    # None of that matters where the first rise dwarfs those cases, and so gives an R0 to quote.
+    return (earlier >= _TELLING or opens_high or fell) and "R0" not in estimate_r0(
+        series, assumed, 0
+    )
 
 
 def _find_rising_testing(series: Series, assumed: Assumptions, cases: Array, dated: slice) -> str:

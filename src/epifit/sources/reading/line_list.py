@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.constants import golden
 
 from epifit.arrays import Array
 from epifit.errors import EpifitError
@@ -18,6 +17,7 @@ from epifit.sources.reading.roles import Roles
 
 _NO_DATE = UNKNOWN | {"unknown", "missing", "unk", "?", "nat", "unbekannt", "不明"}
 _YES = {"1", "true", "yes", "y", "ja", "oui", "si", "sim"}
+_GOLDEN = (1 + 5**0.5) / 2  # its multiples spread evenly over the fractions
 _DELAY_DAYS, _FEWEST_DELAYS = 21, 30
 _MOST_UNDATED_REPORTS = 0.1  # beyond this share, the delays of the rest say too little
 
@@ -167,7 +167,7 @@ def _impute_onsets(onsets: Array, reports: Array) -> Array:
     delays = np.maximum((reports - onsets)[~np.isnat(onsets)][order], np.timedelta64(0, "D"))
     lacking, dated = np.flatnonzero(np.isnat(onsets) & ~np.isnat(reports)), onsets.copy()
     lacking = lacking[np.argsort(reports[lacking], kind="stable")]
-    levels = (0.5 + np.arange(len(lacking)) * golden) % 1
+    levels = (0.5 + np.arange(len(lacking)) * _GOLDEN) % 1
     days, firsts = np.unique(reports[lacking], return_index=True)
     for day, of_day in zip(days, np.split(np.arange(len(lacking)), firsts[1:]), strict=True):
         stop = max(int(np.searchsorted(known, day, "right")), _FEWEST_DELAYS)
