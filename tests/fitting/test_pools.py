@@ -249,3 +249,17 @@ def test_no_peak_is_projected_from_a_dip_in_counts_that_keep_rising():
     )
     row = fit(as_frame(cases.round(), population=1e7), "seir-hill", repair=False)
     assert row.peak_status == "unknown" and pd.isna(row.peak_date) and "not_turned" in row.warnings
+
+
+@pytest.mark.parametrize("model", ["seir", "seir-hill"])
+def test_the_cfr_counts_the_cases_whose_deaths_are_known_and_no_others(model):
+    first, second = (outbreak("seir", 2.5, pool, 130, 2, cfr=0.01) for pool in (2000, 1000))
+    cases = np.append(first.cases, second.cases).round()
+    deaths = np.diff(first.deaths.cumsum().round(), prepend=0)
+
+    def find_cfr(later_deaths):
+        frame = as_frame(cases, np.append(deaths, later_deaths), population=None)
+        return fit(frame, model, "parameters", repair=False).set_index("parameter").value.cfr
+
+    assert find_cfr(0 * second.deaths) == pytest.approx(deaths.sum() / cases.sum(), rel=0.1)
+    assert find_cfr(np.append(np.zeros(5), np.full(126, np.nan))) == pytest.approx(0.01, rel=0.1)

@@ -7,7 +7,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epifit.arrays import Array
+from epifit.arrays import Array, or_zero
+from epifit.assumptions import assume
 from epifit.fitting.draws import COUNT, ESTIMATE, LIMIT, Draws, Quantity, mix, summarise
 from epifit.fitting.fit import Fit
 from epifit.fitting.parameters import SIZES
@@ -73,14 +74,12 @@ def collect(fit: Fit, days_ahead: int, others: Sequence[Fit] = ()) -> Findings:
             {t: summarise(draws.resample(curve[:stop])) for t, curve in draws.curves.items()}
         )
         people.append({name: number_in[:stop] for name, number_in in draws.people.items()})
+        order = _shuffle(number)  # the waves' errors are unrelated
         if (total := draws.quantities.get("cases_so_far")) is not None:
-            # Each wave's draws are shuffled, since the waves' errors are unrelated.
-            order = _shuffle(number)
             if is_last and "cases_to_come" in draws.quantities:
                 _add_final_cases(fit, draws, float(np.std(so_far)))
             so_far = so_far + draws.resample(total)[order]
-            if "cfr" in draws.quantities:
-                cfr.append((total[0], draws.resample(draws.quantities["cfr"])[order]))
+        cfr.append(draws.resample(_find_cfr(draws))[order])
         waves.append(_summarise_wave(fit, part, draws, is_last))
     lengths = [len(band["cases"][0]) for band in bands]
     shaped = [found for found in waves if found.part.wave.has_shape] or waves
@@ -93,8 +92,8 @@ def collect(fit: Fit, days_ahead: int, others: Sequence[Fit] = ()) -> Findings:
         highest=max(shaped, key=lambda found: found.part.wave.height),
     )
     findings.quantities.update(_describe_region(fit, findings))
-    if cfr:
-        overall = np.average([ratios for _, ratios in cfr], 0, [max(size, 1e-9) for size, _ in cfr])
+    if any("cfr" in wave.quantities for wave in waves):
+        overall = np.average(cfr, 0, _count_settled(fit) + 1e-9)
         findings.quantities["cfr"] = Quantity(*map(float, summarise(overall)))
     if waves[-1].unturned and "pool" in waves[-1].quantities:  # the pool has only a floor
         for name in fit.model.susceptible:
@@ -109,6 +108,24 @@ def collect(fit: Fit, days_ahead: int, others: Sequence[Fit] = ()) -> Findings:
 def _shuffle(seed: int) -> Array:
     """Return an order for resampled draws, in which the estimate stays first."""
     return np.append(ESTIMATE, 1 + np.random.default_rng(seed).permutation(COUNT))
+
+
+def _find_cfr(draws: Draws) -> Array:
+    """A stretch without a wave has only its two levels, and one without a death has none."""
+    if "cfr" in draws.quantities:
+        return draws.quantities["cfr"]
+    deaths = draws.curves["deaths"][0] if "deaths" in draws.curves else 0.0
+    return np.asarray(deaths / (draws.curves["cases"][0] + 1e-300))
+
+
+def _count_settled(fit: Fit) -> Array:
+    """Return each wave's cases whose deaths would have been reported by now."""
+    series, delay = fit.series, assume(fit.outbreak.analysis).death_delay
+    lag = round(delay.mean / series.step) if delay and series.deaths_lag else 0
+    known = np.append(~np.isnan(series.deaths.values), np.zeros(lag, bool))[lag:]
+    settled, days = or_zero(series.cases.values) * known, (series.dates - series.start).astype(int)
+    within = [(days >= part.wave.first_day) & (days <= part.wave.last_day) for part in fit.parts]
+    return np.asarray(np.array(within) @ settled.clip(0))
 
 
 def _is_rising(fit: Fit, wave: Wave) -> bool:

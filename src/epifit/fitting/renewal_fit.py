@@ -165,12 +165,12 @@ class RenewalFit:
         ]
         exposure[days - self.first_day] = ended[days - self.first_day] * seen.shares[owners, None]
 
-        def divide(deaths: Array) -> Array:
+        def divide(deaths: Array, exposure: Array) -> Array:
             overall = (deaths.sum(axis=0).clip(0) + 0.5) / (exposure.sum(axis=0) + 1)
             near, weight = (smooth_over(daily, _CFR_DAYS) for daily in (deaths, exposure))
             return np.asarray((near.clip(0) + _CFR_DEATHS) / (weight + _CFR_DEATHS / overall))
 
-        cfr = divide(deaths)
+        cfr = divide(deaths[:, :1], exposure[:, :1])
         if ended.shape[1] > 1:
             expected = seen.expect(cfr[:, :1] * ended[:known, :1], self.first_day)[:, 0]
             variance = seen.measure_noise(expected, 1 + known / (4 * _CFR_DAYS)).variance(expected)
@@ -179,7 +179,7 @@ class RenewalFit:
             )
             errors = np.hstack([errors, -errors]) / seen.reports.spans[:, None]
             deaths[days - self.first_day, LIMIT + 1 :] += errors[owners]
-            cfr = divide(deaths)
+            cfr = divide(deaths, exposure)
         return np.pad(cfr, [(0, len(ended) - known), (0, 0)], "edge")
 
     def expect_deaths(self, days_ahead: int) -> Array | None:

@@ -86,7 +86,7 @@ class RenewalWave:
                 quantities["peak_infectious"] = past["infectious"][:until].max(axis=0)
         if "cfr" in past and whole.given_cfr is None:
             quantities["cfr"] = past["deaths"].sum(axis=0) / (past["ended"].sum(axis=0) + 1e-300)
-            quantities |= {"cfr_last": past["cfr"][-1], "cases_so_far": past["ended"].sum(axis=0)}
+            quantities["cfr_last"] = past["cfr"][-1]
         people = {}
         if whole.counts_people:
             quantities["initial_infectious"] = past["infectious"][0]
