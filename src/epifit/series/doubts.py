@@ -17,6 +17,7 @@ _LEAST_SD, _USUAL_SD = 0.05, 0.12
 _PAST_WEEKS = 10
 _TAILS = 4  # degrees of freedom of an ordinary surprise
 _INCOMPLETE, _BACKLOG, _SURGE = 0.05, 0.01, 0.012  # the chance of each in any week
+_NEXT_TO_NOTHING = 0.15  # a density on top: an unfinished report often holds hardly anything
 _DEATHS_SURGE = 0.0005  # deaths follow cases, so they hardly jump by themselves
 _WORTH_SAYING = 0.5  # the odds that a surprise is no ordinary one
 _SPIKE_TIMES, _SPIKE_SDS = 2, 5  # of its neighbours, and of their Poisson noise on top
@@ -77,9 +78,11 @@ def find_doubt(values: Array, spans: Array, step: int, deaths: bool = False) -> 
     sd = np.hypot(np.maximum(usual, np.hypot(chance_sd, _LEAST_SD)), _GROWTH_ERROR * growth[:, 0])
 
     ordinary = _student(surprise / sd) / sd
-    # Any share may have come in so far, and next to nothing is likelier than its size suggests.
-    misleading = np.exp(-np.abs(surprise))
-    misleading = np.where(surprise > 0, _BACKLOG * misleading, _INCOMPLETE * (misleading + 0.15))
+    # Each explanation is its prior chance times the density of this surprise under it.
+    # If any share of the count is as likely to have come in as another, its log has this density.
+    any_share = np.exp(-np.abs(surprise))
+    incomplete = _INCOMPLETE * (any_share + _NEXT_TO_NOTHING)
+    misleading = np.where(surprise > 0, _BACKLOG * any_share, incomplete)
     # A surge takes time: in a week it gives what a backlog does, and in a day far less.
     reach = dates[:, 0] * step / 7
     surge = np.exp(-np.abs(surprise) / reach) / reach * (surprise > 0)
