@@ -188,3 +188,13 @@ def test_a_warning_that_models_share_is_explained_once(tmp_path):
     as_frame(noisy_wave(days=25)[1]).to_csv(tmp_path / "town.csv", index=False)
     said = " ".join(epifit(tmp_path, "fit", "town.csv", "--disease", "covid-19").split())
     assert said.count("the curve has not turned, so") == 1
+
+
+def test_a_warning_of_both_the_region_and_its_model_is_listed_once(tmp_path):
+    _, cases, deaths = noisy_wave(days=40)
+    as_frame(cases, deaths).to_csv(tmp_path / "town.csv", index=False)
+    epifit(tmp_path, "fit", "town.csv", "--model", "seir", "--out", "out")
+    for table in ("regions", "summary"):
+        assert "cfr_delay" in read_table(tmp_path / f"out/{table}.csv").warnings[0]
+    with open_page(tmp_path / "out/report.html") as page:
+        assert page.inner_text("#region-table tbody td:last-child").count("cfr_delay") == 1

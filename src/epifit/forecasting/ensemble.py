@@ -71,7 +71,8 @@ def forecast_members(snapshots: Array, weeks: int, tuning: Tuning) -> tuple[Arra
     return medians[..., :weeks], find_spreads(snapshots, medians, tuning)[..., :weeks]
 
 
-def blend(one: Array, other: Array, share: float) -> Array:
-    """Average two members' quantiles on the scale of fourth roots. `other` has this share."""
+def blend(one: Array, other: Array, shares: Array) -> Array:
+    """Average two members' quantiles as fourth roots. `other` has these shares, by horizon."""
+    share = shares[:, None]
     ratios = np.nan_to_num(1 - share + share * ((other + 1) / (one + 1)) ** 0.25, nan=1.0)
     return np.sort(np.maximum((one + 1) * ratios**4 - 1, 0))

@@ -20,7 +20,8 @@ class Tuning(NamedTuple):
     pooled_share: float = 0.3  # that of the other regions
     damping: float = 0.8  # of growth, a week
     own_pull: float = 0.05  # toward the region's recent level
-    pooled_pull: float = 0.05  # toward the others' level
+    pooled_pull: float = 0.08  # toward the others' level, where all are alike
+    alike_spread: float = 0.7  # of the logs of the regions' rates, at which that pull is a third
     prompt_lag: float = 1.5  # weeks from a case to a death
     slow_lag: float = 3.5
     lag_sd: float = 1.0
@@ -54,12 +55,18 @@ def _pool(values: Array, weights: Array) -> Array:
     return total / (weights.sum(axis=1, keepdims=True) + 1)  # thin evidence counts for less
 
 
+def _median(values: Array) -> Array:
+    """Return the median over regions, as a column. It is NaN where none is known."""
+    known = np.sum(~np.isnan(values), axis=1, keepdims=True)
+    ordered = np.sort(values, axis=1)
+    lower, upper = (np.take_along_axis(ordered, n, 1) for n in ((known - 1) // 2, known // 2))
+    return (lower + upper) / 2
+
+
 def _beside_others(values: Array) -> Array:
     """Return how far each region stands above the median, or 0 where that is unknown."""
     known = np.sum(~np.isnan(values), axis=1, keepdims=True)
-    ordered = np.sort(values, axis=1)
-    middle = [np.take_along_axis(ordered, n, 1) for n in ((known - 1) // 2, known // 2)]
-    return np.nan_to_num(values - (middle[0] + middle[1]) / 2) * (known >= _FEWEST_TO_POOL)
+    return np.asarray(np.nan_to_num(values - _median(values)) * (known >= _FEWEST_TO_POOL))
 
 
 def _horizons(snapshots: Array, target: int, weeks: int) -> Array:
@@ -83,7 +90,12 @@ def forecast_cases(snapshots: Array, weeks: int, tuning: Tuning) -> Array:
     growth = tuning.model_share * np.clip(snapshots["model_growth"], -1, 1)
     growth += tuning.latest_share * weight * latest + tuning.pooled_share * _pool(latest, weight)
     high = weight * np.clip(logs[..., -1] - logs.mean(axis=-1), 0, 2)
-    higher = np.clip(_beside_others(logs[..., -1] - np.log(snapshots["population"])), -1.5, 1.5)
+    higher = _beside_others(logs[..., -1] - np.log(snapshots["population"]))
+    # Regions whose rates lie far apart, as countries' do, share no level to return to.
+    spread = _median(np.where(higher == 0, np.nan, np.abs(higher)))
+    higher = np.clip(higher, -1.5, 1.5) * np.exp(
+        -(np.nan_to_num(spread / tuning.alike_spread) ** 2)
+    )
     path = logs[..., -1:] + growth[..., None] * (1 - tuning.damping**h) / (1 - tuning.damping)
     h = _level_off(h)
     path -= (

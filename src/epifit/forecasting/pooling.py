@@ -34,6 +34,8 @@ from epifit.task import Task
 _TREES_SHARE = {Period.DAY: 0.35, Period.WEEK: 0.8, Period.MONTH: 0.0}
 # The network's share for one young series, and where the other members have more to go by.
 _NETWORK_SHARE = {Period.DAY: (0.55, 0.35), Period.WEEK: (0.9, 0.6), Period.MONTH: (1.0, 1.0)}
+# Where there are days, the growth member sees a turn first, so the others begin with less say.
+_SAY_BESIDE_DAYS = np.array([0.5, 0.8, 1, 1])  # by horizon
 _MORE_REGIONS, _MORE_WEEKS = (1, 5), (26, 52)  # either leads from the first share to the second
 _FEWEST_WEEKS = 4  # of history, without which the other members lack the lags that they read
 _REVISED_SD = 0.03  # of the log of a hub's past week
@@ -91,7 +93,8 @@ class Ensemble:
             return
         members = spread_out(self._medians[:, row], self._spreads[:, row])
         trees = self._learned.weeks(row)
-        weeks = blend(members[:, CASES, :HORIZONS], trees, _TREES_SHARE[self._counts.step])
+        say = _SAY_BESIDE_DAYS if self._counts.step is Period.DAY else np.ones(HORIZONS)
+        weeks = blend(members[:, CASES, :HORIZONS], trees, _TREES_SHARE[self._counts.step] * say)
         for (number, seen), features in zip(
             situations.items(), tabulate([*situations.values()]), strict=True
         ):
@@ -103,7 +106,8 @@ class Ensemble:
             unseen, cases = futures[:, :silent], futures[:, silent:]
             young = len(seen.totals) < _FEWEST_WEEKS and not self._hub
             share = 1.0 if young else self._shares[number, row]
-            first = blend(weeks[number], paths.take_quantiles(cases[:, :HORIZONS]), share)
+            shares = np.ones(HORIZONS) if young else share * say
+            first = blend(weeks[number], paths.take_quantiles(cases[:, :HORIZONS]), shares)
             snapshot = self.snapshots[number, row]
             kept = 1 - share + share * _follow_other_reading(seen, snapshot, cases, rng)
             cases = paths.couple(cases, follow_visits(first, self._shifts[number, row]))
