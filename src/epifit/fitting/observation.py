@@ -16,13 +16,12 @@ from scipy import sparse
 from epifit.arrays import Array, or_zero
 from epifit.fitting.loss import FLOOR
 from epifit.numerics.compiled import compiled
-from epifit.series.noise import centred_week, count_variance, scatter_scale
-from epifit.series.reports import FEWEST_FOR_PATTERN, Reports, weekday_pattern
+from epifit.series.noise import steady_weekday_factors
+from epifit.series.reports import Reports
 from epifit.series.series import Series
 
 _DISPERSIONS = np.array([0, 1e-4, 1e-3, 0.004, 0.015, 0.05, 0.2, 1])
 _TELLING = 0.3  # a report that expects fewer events says little of the noise
-_LEAST_SHARE = 0.05  # of a weekday, so that a report on a usually silent one stays possible
 
 
 @compiled
@@ -125,12 +124,14 @@ class Observation:
         """Measure the scatter of reports from `least` up, around a curve of `fitted` parameters."""
         counted = self.shares > 0
         values, mean = np.maximum(self.reports.counts[counted], 0), expected[counted]
+        # The weekday pattern was taken from the same reports.
+        unspent = 1 - 6 / len(values) * (np.ptp(self.shares[counted]) > 0)
         if (chosen := np.maximum(values, mean) >= least).sum() >= fitted + 3:
             values, mean = values[chosen], mean[chosen]
         # A report that expects next to nothing counts in part, both in the errors and their number.
         floored = np.maximum(mean, _TELLING)
         errors, parts = values - mean, mean / floored
-        freedom = max(parts.sum() - fitted, 1)
+        freedom = max(parts.sum() * unspent - fitted, 1)
         shapes = floored * (1 + _DISPERSIONS[:, None] * floored)
         scales = np.maximum((errors**2 / shapes).sum(axis=1) / freedom, 1e-12)
         best = int(np.argmin(parts.sum() * np.log(scales) + np.log(shapes) @ parts))
@@ -167,7 +168,7 @@ def observe(series: Series, target: str, fit_to: str, averaged: bool = False) ->
         and not averaged
         and not series.scale_of(target).is_level
     ):
-        shares = _share_weekdays(values, dates)
+        shares = steady_weekday_factors(values, last % 7)[last % 7]
     if series.step == 1 and fit_to != "infectious":
         # Day 0 is the state at the end of `start`, so that day's new cases came before the model.
         shares[last == 0] = 0
@@ -175,17 +176,6 @@ def observe(series: Series, target: str, fit_to: str, averaged: bool = False) ->
     if fit_to == "cumulative":
         opening = max(float(np.nansum(series[target].repair.values) - counts.sum()), 0.0)
     kept = ~np.isnan(values) & ((shares > 0) | (fit_to == "cumulative"))
-    reports = Reports.exact(first, last, counts)
+    reports = Reports(first, last, counts, np.zeros(len(last)), np.zeros(len(last), bool))
     days = series.span * series.step if averaged and series.span > 1 else 1
     return Observation(reports[kept], shares[kept], series.step.a_week, days, opening)
-
-
-def _share_weekdays(values: Array, dates: Array) -> Array:
-    """Return each day's multiplier. The centred week's mean stands in for the model."""
-    mean = centred_week(values)
-    days = np.flatnonzero((mean > 0) & ~np.isnan(values))
-    if len(days) < FEWEST_FOR_PATTERN:
-        return np.ones(len(values))
-    reports = Reports.exact(days, days, np.maximum(values[days], 0))
-    weights = mean[days] ** 2 / (scatter_scale(values, dates, 1) * count_variance(mean[days]))
-    return np.maximum(weekday_pattern(reports, mean[days], weights, len(values)), _LEAST_SHARE)

@@ -21,14 +21,13 @@ def weekday_of(dates: Array) -> Array:
     return (dates.astype(int) + 3) % 7
 
 
-def centred_week(values: Array) -> Array:
-    """Return the mean of the seven days around each, and NaN where one of them is missing."""
-    return np.roll(trailing_sum(values, 7), -3) / 7
+def weekday_factors(values: Array, weekdays: Array, expected: Array | None = None) -> Array:
+    """Return seven multipliers with mean 1, or NaN if the days are too few to tell.
 
-
-def weekday_factors(values: Array, weekdays: Array) -> Array:
-    """Return seven multipliers with mean 1, or NaN if the days are too few to tell."""
-    expected = centred_week(values)
+    `expected` defaults to the centred 7-day mean.
+    """
+    if expected is None:
+        expected = np.roll(trailing_sum(values, 7), -3) / 7
     known = (expected > 0) & ~np.isnan(values)
     weight = 1 / (1 + DISPERSION * expected[known])
     seen = np.bincount(weekdays[known], weight * values[known], 7)
@@ -53,6 +52,21 @@ def scatter_scale(values: Array, dates: Array, step: int) -> float:
         return 1.0
     squares = np.diff(level, 2)[known] ** 2 / (6 * count_variance(mean[known]))
     return max(float(squares.sum() / (known.sum() - spent)), 1e-3)
+
+
+def steady_weekday_factors(values: Array, weekdays: Array) -> Array:
+    """Return the weekday pattern, shrunk by as much as chance would give (James and Stein)."""
+    expected = np.roll(trailing_sum(values, 7), -3) / 7
+    known = (expected > 0) & ~np.isnan(values)
+    if known.sum() < 14:
+        return np.ones(7)
+    factors = np.nan_to_num(weekday_factors(values, weekdays, expected), nan=1.0)
+    precision = expected[known] / (1 + DISPERSION * expected[known])
+    misses = values[known] / expected[known] - factors[weekdays[known]]
+    scatter = precision @ misses**2 / (known.sum() - 7)
+    signal = precision @ (factors[weekdays[known]] - 1) ** 2
+    kept = max(1 - 6 * scatter / max(signal, 1e-12), 0)
+    return np.maximum(1 + kept * (factors - 1), 0.05)
 
 
 @njit(inline="always")

@@ -6,7 +6,6 @@ import numpy as np
 
 from epifit.arrays import Array, divide, smooth_over
 
-FEWEST_FOR_PATTERN = 14  # reports, which is two of each weekday
 _WEEKDAY_WEEKS = 4  # the sd of the kernel: offices change their habits over months
 
 
@@ -19,11 +18,6 @@ class Reports:
     counts: Array
     log_variance: Array  # what is known of a count's error beforehand, as of a nowcast
     trusted: Array  # no later report can show these to be outliers
-
-    @classmethod
-    def exact(cls, first: Array, last: Array, counts: Array) -> "Reports":
-        """Return reports of which nothing more is known."""
-        return cls(first, last, counts, np.zeros(len(counts)), np.zeros(len(counts), bool))
 
     def __len__(self) -> int:
         return len(self.counts)

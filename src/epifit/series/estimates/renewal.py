@@ -19,7 +19,7 @@ from epifit.arrays import Array, smooth_over
 from epifit.numerics.banded import Quadratic, Rows, Solution
 from epifit.numerics.compiled import compiled
 from epifit.series.noise import deviance
-from epifit.series.reports import FEWEST_FOR_PATTERN, Reports, weekday_pattern
+from epifit.series.reports import Reports, weekday_pattern
 
 _USUAL_STEP, _MOMENTUM = 0.015, 0.6
 _KEPT_A_GENERATION = 0.96  # of log R, before the data speak
@@ -108,7 +108,7 @@ def fit_renewal(
     logs, weekdays = _guess(reports, days, model), np.ones(days)
     spans = reports.spans
     width = min(int(spans.max()), _WIDEST_REPORT) + len(model.delay) - 1
-    patterned = np.count_nonzero(spans < 7) >= FEWEST_FOR_PATTERN
+    patterned = np.count_nonzero(spans < 7) >= 14
     steps = _Scale(model.usual_step**2, np.arange(size - len(model.serial)), _STEP_DAYS)
     noise = _Scale(_USUAL_DISPERSION, reports.last, _NOISE_DAYS, _LEAST_DISPERSION)
     # The seeding days and the first log R come first among the prior's rows, and are not tuned.
