@@ -93,9 +93,8 @@ def forecast_cases(snapshots: Array, weeks: int, tuning: Tuning) -> Array:
     higher = _beside_others(logs[..., -1] - np.log(snapshots["population"]))
     # Regions whose rates lie far apart, as countries' do, share no level to return to.
     spread = _median(np.where(higher == 0, np.nan, np.abs(higher)))
-    higher = np.clip(higher, -1.5, 1.5) * np.exp(
-        -(np.nan_to_num(spread / tuning.alike_spread) ** 2)
-    )
+    alike = np.exp(-(np.nan_to_num(spread / tuning.alike_spread) ** 2))
+    higher = alike * np.clip(higher, -1.5, 1.5)
     path = logs[..., -1:] + growth[..., None] * (1 - tuning.damping**h) / (1 - tuning.damping)
     h = _level_off(h)
     path -= (

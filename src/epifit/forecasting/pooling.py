@@ -105,10 +105,10 @@ class Ensemble:
             silent = int(self.snapshots["silence"][number, row, CASES])
             unseen, cases = futures[:, :silent], futures[:, silent:]
             young = len(seen.totals) < _FEWEST_WEEKS and not self._hub
-            share = 1.0 if young else self._shares[number, row]
-            shares = np.ones(HORIZONS) if young else share * say
+            shares = np.ones(HORIZONS) if young else self._shares[number, row] * say
             first = blend(weeks[number], paths.take_quantiles(cases[:, :HORIZONS]), shares)
             snapshot = self.snapshots[number, row]
+            share = shares[-1]  # which holds for the later weeks too
             kept = 1 - share + share * _follow_other_reading(seen, snapshot, cases, rng)
             cases = paths.couple(cases, follow_visits(first, self._shifts[number, row]))
             ahead = {"cases": paths.under_readings(cases, snapshot, CASES, rng, kept)}
