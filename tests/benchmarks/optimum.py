@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epifit.fitting.optimiser import minimise, screen
+from epifit.fitting.optimiser import descend, minimise
 from tests.real import states, to_tidy
 from tests.tables import fit_waves
 
@@ -26,7 +26,8 @@ def excess_losses(counts, model="seir-hill", starts=50):
         problem = wave.problem
         low, high = np.log([RANGES[name] for name in problem.free]).T
         points = problem.to_points(np.exp(rng.uniform(low, high, (starts, len(low))).T))
-        best = minimise(problem, screen(problem, list(points.T)))
+        ends = [descend(problem, start) for start in points.T]
+        best = minimise(problem, min(ends, key=lambda end: end.misfit).point)
         ours, theirs = (
             np.sum(problem.residuals(own.point)[:, 0] ** 2) for own in (wave.optimum, best)
         )

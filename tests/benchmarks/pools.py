@@ -99,27 +99,33 @@ def holds(lower, truth, upper):
     return bool(pd.notna(lower) and lower <= truth and (pd.isna(upper) or truth <= upper))
 
 
-def hidden_pool(model, cut, rng):
-    """Simulate a wave in a pool of its own, and fit it with the population or without."""
+def hidden_pool(model, cut, rng, steady=False):
+    """Simulate a wave in a pool of its own, and fit it with the population or without.
+
+    With `steady`, a background of 0.1% to 10% of the peak runs beside it.
+    """
     r0, pool = rng.uniform(1.4, 3), 10 ** rng.uniform(3.3, 5.5)
     truth = outbreak(model, r0, pool, 600, seed_cases=pool * 10 ** rng.uniform(-4, -3))
-    cases = observe(truth.cases[: int(cut * truth.peak_day) + 1], rng, 10 ** rng.uniform(0.7, 1.7))
+    background = truth.cases.max() * 10 ** rng.uniform(-3, -1) if steady else 0
+    means = truth.cases[: int(cut * truth.peak_day) + 1] + background
+    cases = observe(means, rng, 10 ** rng.uniform(0.7, 1.7))
     population = pool * 10 ** rng.uniform(1, 3) if rng.random() < 0.5 else None
     frame = as_frame(cases, population=population)
     row = epifit.fit(
         frame, models=model, start=str(START), disease="covid-19", forecast_weeks=0
     ).iloc[0]
+    total = truth.cases.sum() + background * len(cases)
     return {
         "R0": holds(row.R0_lower, r0, row.R0_upper),
         "peak": holds(row.peak_lower, START + round(truth.peak_day), row.peak_upper),
-        "final cases": holds(row.final_cases_lower, truth.cases.sum(), row.final_cases_upper),
+        "final cases": holds(row.final_cases_lower, total, row.final_cases_upper),
         "unknown": row.peak_status == "unknown",
     }
 
 
-def coverage(model, cut, simulations):
+def coverage(model, cut, simulations, steady=False):
     streams = (np.random.default_rng([len(model), int(10 * cut), n]) for n in range(simulations))
-    return pd.DataFrame([hidden_pool(model, cut, rng) for rng in streams]).mean()
+    return pd.DataFrame([hidden_pool(model, cut, rng, steady) for rng in streams]).mean()
 
 
 if __name__ == "__main__":
@@ -148,8 +154,9 @@ if __name__ == "__main__":
     print(f"NYT, whole histories: {(misses <= 14).sum()} of {len(misses)} peaks within 14 days")
     print("  warnings:", summary.warnings.value_counts().to_dict())
     table = {
-        (model, name): coverage(model, cut, simulations)
+        (model, "with a background" * steady, name): coverage(model, cut, simulations, steady)
         for model in ("sir", "seir")
+        for steady in (False, True)
         for name, cut in CUTS.items()
     }
     print("Simulated hidden pools, share covered:", pd.DataFrame(table).T.round(3), sep="\n")

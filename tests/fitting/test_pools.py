@@ -187,6 +187,10 @@ def test_intervals_cover_a_hidden_pool(cut):
     assert (shares <= 0.98).all()
 
 
+def test_intervals_cover_r0_where_a_background_may_pass_for_growth():
+    assert 0.9 <= pools.coverage("seir", pools.CUTS["before"], 80, steady=True).R0 <= 0.98
+
+
 @pytest.mark.real
 def test_finished_real_waves():
     table = pools.score_finished(60, None)

@@ -6,11 +6,12 @@ import numpy as np
 
 from epifit.arrays import Array, Z
 from epifit.errors import EpifitError
+from epifit.fitting.candidates import find_candidates
 from epifit.fitting.course import derive_course, derive_rates
 from epifit.fitting.draws import Draws, equal_weights, normal_scores
 from epifit.fitting.loss import rmsle
 from epifit.fitting.observation import Noise, Observation
-from epifit.fitting.optimiser import minimise, screen
+from epifit.fitting.optimiser import minimise
 from epifit.fitting.parameters import SEEDS
 from epifit.fitting.problem import Prediction, Problem
 from epifit.fitting.sampling import Sample, sample_points, weigh
@@ -18,7 +19,6 @@ from epifit.fitting.wave_fit import Quality, Replay
 from epifit.models.reproduction import reproduction_number
 from epifit.series.region_waves import Wave
 
-_TELLING = 3000  # cases; chance then moves a week of the tail by about a tenth
 _VAGUE_MARGIN = np.log(10) / 2  # an interval that spans a factor of ten
 # Nobody quotes the first of these, and for the others a bound or a wide interval is no fault.
 _SPARED = {*SEEDS, "cfr", "pool", "K", "background", "R_floor"}
@@ -26,18 +26,18 @@ _SPARED = {*SEEDS, "cfr", "pool", "K", "background", "R_floor"}
 
 class CompartmentFit:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.wave, self.fitted = problem, problem.wave, problem.free
-        point = screen(problem)
-        if problem.free and not problem.method.textbook:
-            point = _weigh_reports(problem, point)
-            if "background" in problem.free and not _shows_background(problem, point):
-                point = problem.hold_at_zero(point, "background")
-            point = screen(problem, [point])
-        self.optimum = minimise(problem, point)
+        best, *rivals = find_candidates(problem)
+        self.problem, self.wave, self.fitted = best.problem, problem.wave, problem.free
+        self.optimum = minimise(best.problem, best.point)
+        self._candidates = [best._replace(point=self.optimum.point), *rivals]
 
     @cached_property
+    def _samples(self) -> list[Sample]:
+        return [sample_points(*candidate) for candidate in self._candidates]
+
+    @property
     def _sample(self) -> Sample:
-        return sample_points(self.problem, self.optimum.point)
+        return self._samples[0]
 
     @property
     def noise(self) -> dict[str, Noise]:
@@ -69,11 +69,14 @@ class CompartmentFit:
 
     def _predict(self, last_day: int) -> tuple[Array, Prediction, Array]:
         """Return the draws, their run and their weights. One that cannot be run stops them all."""
-        problem, points = self.problem, self._sample.points
+        problem, samples = self.problem, self._samples
         for share in (1.0, 0.3, 0.0):
-            points = points[:, :1] + share * (self._sample.points - points[:, :1])
+            points = np.hstack([sample.narrow(share) for sample in samples])
             prediction = problem.predict(points, last_day)
-            weights = weigh(problem, self._sample, problem.counterpart(prediction))
+            models = np.hsplit(problem.counterpart(prediction), len(samples))
+            weights = np.hstack(
+                [weigh(problem, *pair) for pair in zip(samples, models, strict=True)]
+            )
             if weights.sum() > 1 and np.isfinite(prediction.daily["cases"][-1, 0]):
                 break
         return points, prediction, weights
@@ -132,39 +135,6 @@ class CompartmentFit:
             logs + cfr if problem.has_deaths else None,
             {"new cases": steady, "new deaths": steady * values.get("cfr", 0.0)},
         )
-
-
-def _weigh_reports(problem: Problem, point: Array) -> Array:
-    """Weigh the reports of a turned wave by their noise, if the model follows it foot and all.
-
-    Runs in the residuals say that it does not. They show only in many daily cases.
-    """
-    suits = problem.standardise(point).persistence == 1
-    if (
-        problem.is_even
-        and suits
-        and problem.observed["cases"].a_week > 1
-        and problem.total >= _TELLING
-    ):
-        problem.weigh_evenly(False)
-        if problem.standardise(other := screen(problem, [point])).persistence == 1:
-            return other
-        problem.weigh_evenly(True)
-        problem.standardise(point)
-    return point
-
-
-def _shows_background(problem: Problem, point: Array) -> bool:
-    """By Akaike's criterion, with the gain in the loss taken from its curvature.
-
-    Without a tail to show it, a background can pass for faster growth, so there it is Schwarz's.
-    """
-    jacobian, n = problem.residuals(point)[:, 1:], problem.free.index("background")
-    variance = np.linalg.inv(jacobian.T @ jacobian + 1e-2 * np.eye(len(point)))[n, n]
-    return bool(
-        point[n] ** 2 / variance
-        > (2 if problem.wave.turned else np.log(len(problem.observed["cases"].reports)))
-    )
 
 
 class LevelFit:

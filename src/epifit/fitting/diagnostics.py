@@ -74,15 +74,15 @@ def _knows_reporting(fit: Fit) -> bool:
     return "reporting" in given or fit.method.fits("reporting") or "pool" in fit.method.parameters
 
 
-def name_cure(fit: Fit, estimate: Findings, closer: tuple[str, float] | None) -> str:
-    """`closer` is another model that follows these counts, and its misfit."""
+def name_cure(fit: Fit, estimate: Findings, closer: str | None) -> str:
+    """`closer` is another model that follows these counts."""
     series, method, given = fit.series, fit.method, fit.outbreak.analysis.parameters
     if series.region.population and not series.people:
         return "there are more cases than people, so check `population` and `counts`"
     if method.textbook and fit.model.runs_out and "pool" not in method.parameters:
         return "remove `reporting`, `fit_to` and `loss`, so that the pool and each wave are fitted"
     if closer:
-        return f"{closer[0]} follows them better, and is off by {max(closer[1], 0):.0%}"
+        return f"{closer} follows them better"
     if held := sorted((given.keys() & method.parameters.keys()) - {"cfr", "death_delay_days"}):
         return f"remove {' and '.join(held)} from `parameters`, or check the value"
     if estimate.get("R0").value > assume(fit.outbreak.analysis).disease.highest_r / 2:

@@ -117,12 +117,8 @@ def _judge(
 
 def _advise(results: list[Result]) -> None:
     """Only a model that was fitted here, and follows the counts plausibly, is named as a cure."""
-    sound = [
-        (result.fit.model.name, result.misfit)
-        for result in results
-        if not {"poor_fit", "implausible"} & result.warnings.keys()
-    ]
-    closer = min(sound, key=lambda pair: pair[1], default=None)
+    sound = [r for r in results if not {"poor_fit", "implausible"} & r.warnings.keys()]
+    closer = min(sound, key=lambda r: r.misfit).fit.model.name if sound else None
     for result in results:
         if "poor_fit" in result.warnings:
             result.warnings["poor_fit"] += ": " + name_cure(result.fit, result.estimate, closer)

@@ -1,9 +1,9 @@
 """Minimise a problem's loss. scipy takes each start roughly downhill, and lmfit makes the fit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 from warnings import catch_warnings
 
 import lmfit
@@ -21,6 +21,11 @@ _NEAR_BOUND = 2e-3
 _FAILED = 1e30  # the residual where the model cannot be integrated; NaN would pass for success
 
 
+class End(NamedTuple):
+    point: Array
+    misfit: float  # the loss of the data and of the priors
+
+
 @dataclass(frozen=True)
 class Optimum:
     point: Array
@@ -31,13 +36,11 @@ class Optimum:
     result: lmfit.minimizer.MinimizerResult | None = None
 
 
-def screen(problem: Problem, starts: Sequence[Array] = ()) -> Array:
-    """Return the best point that the starts lead to. By default the data suggest them."""
-    if not problem.free:
-        return np.empty(0)
-    with np.errstate(all="ignore"):
-        ends = [_descend(problem, start) for start in starts or choose_starts(problem)]
-    return min(ends, key=lambda end: end[1])[0]
+@np.errstate(all="ignore")
+def screen(problem: Problem) -> list[Array]:
+    """Return the points that the data's own starts lead to, with the best first."""
+    ends = [descend(problem, start) for start in choose_starts(problem)]
+    return [end.point for end in sorted(ends, key=lambda end: end.misfit)]
 
 
 def _evaluator(problem: Problem, tolerance: float) -> Callable[[bytes], Array]:
@@ -51,8 +54,9 @@ def _evaluator(problem: Problem, tolerance: float) -> Callable[[bytes], Array]:
     return evaluate
 
 
-def _descend(problem: Problem, start: Array) -> tuple[Array, float]:
-    """A sine keeps the point within its bounds, as in MINUIT."""
+@np.errstate(all="ignore")
+def descend(problem: Problem, start: Array) -> End:
+    """Go roughly downhill. A sine keeps the point within its bounds, as in MINUIT."""
     start, evaluate = inside(problem, start[:, None])[:, 0], _evaluator(problem, ROUGH)
     half = (problem.upper - problem.lower) / 2
     angle = np.arcsin((start - problem.lower) / half - 1)
@@ -74,7 +78,7 @@ def _descend(problem: Problem, start: Array) -> tuple[Array, float]:
             diag=np.maximum(half * np.cos(angle), np.sqrt(half)),  # a first step of about 1
         )
     residuals = evaluate((end := locate(moves)).tobytes())[:, 0]
-    return end, float(residuals @ residuals)
+    return End(end, float(residuals @ residuals))
 
 
 @np.errstate(all="ignore")

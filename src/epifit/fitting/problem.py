@@ -4,6 +4,7 @@ A point holds the free parameters, each on the scale where its errors are near n
 reciprocal, or the value itself.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -268,10 +269,12 @@ class Problem:
             offsets.append(np.full(len(counts), offset))
         self.is_even, self.offsets = even, np.concatenate(offsets)
 
-    def hold_at_zero(self, point: Array, name: str) -> Array:
-        n = self.free.index(name)
-        self.prior_centres[n], self.prior_weights[n] = 0, 1 / STEP
-        return np.where(np.arange(len(point)) == n, 0, point)
+    def hold_at_zero(self, name: str) -> "Problem":
+        """Return the same problem, with a prior that leaves this parameter no room."""
+        held, chosen = copy(self), np.array(self.free) == name
+        held.prior_centres = np.where(chosen, 0, self.prior_centres)
+        held.prior_weights = np.where(chosen, 1 / STEP, self.prior_weights)
+        return held
 
     def standardise(self, point: Array) -> Noise:
         """Divide the loss by the variance of its residuals, so that the priors have their due."""

@@ -27,9 +27,14 @@ class Sample(NamedTuple):
     noise: dict[str, Noise]
     curve: Array  # the counterpart of the data at the optimum
     jacobian: Array  # of the residuals
+    chance: float  # of this fit, among those of its wave
+
+    def narrow(self, share: float) -> Array:
+        """Return the points at this share of their distance from the optimum."""
+        return np.asarray(self.points[:, :1] + share * (self.points - self.points[:, :1]))
 
 
-def sample_points(problem: Problem, optimum: Array) -> Sample:
+def sample_points(problem: Problem, optimum: Array, chance: float) -> Sample:
     prediction, model = problem.run_around(optimum, FINE)
     expected, size = problem.expect(prediction), len(optimum)
     noise = {t: problem.measure_noise(t, mean[:, 0]) for t, mean in expected.items()}
@@ -55,7 +60,7 @@ def sample_points(problem: Problem, optimum: Array) -> Sample:
         points[n, LIMIT] = -np.inf if problem.lower[n] < optimum[n] else optimum[n]
     points = _confine(problem, points, optimum, covariance)
     points[:, ESTIMATE] = optimum
-    return Sample(points, margins, noise, model[:, 0].copy(), jacobian)
+    return Sample(points, margins, noise, model[:, 0].copy(), jacobian, chance)
 
 
 def _spread(covariance: Array) -> Array:
@@ -92,4 +97,4 @@ def weigh(problem: Problem, sample: Sample, model: Array) -> Array:
     misses = problem.losses(model, model[problem.leading, 0].copy())
     weights = np.exp(1 - np.maximum(misses / allowed, 1))
     weights[: LIMIT + 1] = 0
-    return np.asarray(weights)
+    return np.asarray(sample.chance * weights)
