@@ -6,6 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import epifit
+from epifit.fitting.draws import Draws, equal_weights, mix
 from tests.benchmarks import scorecard
 from tests.benchmarks.scorecard import HILL, INFECTION, typed_seir
 from tests.project import epifit as command
@@ -117,3 +118,13 @@ def test_hill_decay_promises_no_more_than_an_unturned_wave_has_shown():
     row = epifit.fit(as_frame(cases, population=1e6), models="seir-hill").iloc[0]
     assert "not_turned" in row.warnings and row.peak_lower <= START + 60
     assert row.final_cases_lower == pytest.approx(cases.sum(), rel=0.1)
+
+
+def test_readings_with_unequal_numbers_of_draws_mix_by_their_chances():
+    def reading(fits, **quantities):
+        weights = np.tile(equal_weights(), fits)
+        return Draws(0, weights, {}, {k: np.full(len(weights), v) for k, v in quantities.items()})
+
+    mixed = mix([(0.75, reading(1, R0=2.0, peak_day=30.0)), (0.25, reading(2, R0=4.0))])
+    assert mixed.resample(mixed.quantities["R0"])[1:].mean() == pytest.approx(2.5)
+    assert mixed.summarise() == {"R0": (2, 2, 4), "peak_day": (30, 30, 30)}

@@ -71,12 +71,17 @@ def mix(parts: Sequence[tuple[float, Draws]]) -> Draws:
     """Join the draws under several readings of the counts. The first gives the estimate."""
     first = parts[0][1]
 
+    def take(draws: Draws, kind: str, name: str) -> Array:
+        """What a reading lacks, it borrows from the first."""
+        if name in getattr(draws, kind):
+            return np.asarray(getattr(draws, kind)[name] * np.ones(len(draws.weights)))
+        borrowed = first.resample(take(first, kind, name))[..., 1:]
+        return borrowed.take(range(len(draws.weights)), axis=-1, mode="wrap")
+
     def join(kind: str) -> dict[str, Array]:
         return {
-            name: np.concatenate(
-                [getattr(d, kind).get(name, values) * np.ones(len(d.weights)) for _, d in parts], -1
-            )
-            for name, values in getattr(first, kind).items()
+            name: np.concatenate([take(draws, kind, name) for _, draws in parts], -1)
+            for name in getattr(first, kind)
         }
 
     weights = np.concatenate([chance * d.weights / d.weights.sum() for chance, d in parts])
