@@ -128,3 +128,16 @@ def test_readings_with_unequal_numbers_of_draws_mix_by_their_chances():
     mixed = mix([(0.75, reading(1, R0=2.0, peak_day=30.0)), (0.25, reading(2, R0=4.0))])
     assert mixed.resample(mixed.quantities["R0"])[1:].mean() == pytest.approx(2.5)
     assert mixed.summarise() == {"R0": (2, 2, 4), "peak_day": (30, 30, 30)}
+
+
+@pytest.mark.parametrize("model", ["seir-hill", "seir-waves"])
+def test_deaths_before_the_first_cases_do_not_pass_for_noise(model):
+    truth, rng = outbreak("seir-hill", settling, 1e7, 120), np.random.default_rng(0)
+    cases, deaths = (observe(mean[:120], rng, 50) for mean in (truth.cases, truth.deaths))
+    spans = []
+    for early in (0, round(0.004 * deaths.sum())):
+        frame = as_frame(cases, deaths + early * (np.arange(120) < 10))
+        table = epifit.fit(frame, models=model, table="parameters", repair=False)
+        cfr = table.set_index("parameter").loc["cfr"]
+        spans.append(np.log(cfr.upper / cfr.lower))
+    assert early > 0 and spans[1] < 1.3 * spans[0]

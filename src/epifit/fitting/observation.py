@@ -22,6 +22,9 @@ from epifit.series.series import Series
 
 _DISPERSIONS = np.array([0, 1e-4, 1e-3, 0.004, 0.015, 0.05, 0.2, 1])
 _TELLING = 0.3  # a report that expects fewer events says little of the noise
+# Early deaths often precede the cases that were found, and so fall where a model expects none. That
+# is no noise, so theirs is measured where it expects at least this share of its mean.
+_FAINT_DEATHS = 0.3
 
 
 @compiled
@@ -82,6 +85,7 @@ class Observation:
     a_week: int  # reports
     averaged_days: int = 1
     opening: float | None = None  # the total before the reports, if running totals are compared
+    faint: float = 0.0  # reports that expect under this share of the mean say nothing of the noise
 
     def within(self, first_day: int, last_day: int) -> "Observation":
         chosen = (self.reports.last >= first_day) & (self.reports.last <= last_day)
@@ -126,7 +130,8 @@ class Observation:
         values, mean = np.maximum(self.reports.counts[counted], 0), expected[counted]
         # The weekday pattern was taken from the same reports.
         unspent = 1 - 6 / len(values) * (np.ptp(self.shares[counted]) > 0)
-        if (chosen := np.maximum(values, mean) >= least).sum() >= fitted + 3:
+        chosen = (np.maximum(values, mean) >= least) & (mean >= self.faint * mean.mean())
+        if chosen.sum() >= fitted + 3:
             values, mean = values[chosen], mean[chosen]
         # A report that expects next to nothing counts in part, both in the errors and their number.
         floored = np.maximum(mean, _TELLING)
@@ -178,4 +183,5 @@ def observe(series: Series, target: str, fit_to: str, averaged: bool = False) ->
     kept = ~np.isnan(values) & ((shares > 0) | (fit_to == "cumulative"))
     reports = Reports(first, last, counts, np.zeros(len(last)), np.zeros(len(last), bool))
     days = series.span * series.step if averaged and series.span > 1 else 1
-    return Observation(reports[kept], shares[kept], series.step.a_week, days, opening)
+    faint = _FAINT_DEATHS * (target == "deaths")
+    return Observation(reports[kept], shares[kept], series.step.a_week, days, opening, faint)
