@@ -10,7 +10,7 @@ from epifit.fitting.optimiser import End, descend, screen
 from epifit.fitting.problem import Problem
 
 _TELLING = 3000  # cases; chance then moves a week of the tail by about a tenth
-_HEARD = 0.025  # a fit with less weight cannot reach a 95% bound
+_FAINTEST = 0.025  # a fit with less weight cannot reach a 95% bound
 _REACH = Z**2  # of a fit's own draws, as a rise in its loss
 
 
@@ -39,7 +39,7 @@ def find_candidates(problem: Problem) -> list[Candidate]:
         fits.append(_drop_background(problem, best.point))
     chances = softmax([-end.misfit / 2 for _, end in fits])
     found = [Candidate(p, end.point, c) for (p, end), c in zip(fits, chances, strict=True)]
-    return sorted((fit for fit in found if fit.chance > _HEARD), key=lambda fit: -fit.chance)
+    return sorted((fit for fit in found if fit.chance > _FAINTEST), key=lambda fit: -fit.chance)
 
 
 def _drop_background(problem: Problem, point: Array) -> tuple[Problem, End]:
