@@ -8,7 +8,7 @@ from scipy import stats
 
 import epifit
 from epifit.arrays import LEVELS
-from epifit.forecasting import pooling, regional
+from epifit.forecasting import pooling, regional, tasks
 from epifit.forecasting.quantiles import forecast_baseline
 from epifit.forecasting.scores import weighted_interval_score
 from epifit.models.library import FITTED
@@ -166,6 +166,11 @@ def test_on_a_season_that_it_never_saw_the_ensemble_beats_simpler_forecasts(monk
         scores = epifit.backtest(frame, "2025-10-04", "2026-04-25", models=[], disease="influenza")
         return scores.query("model == 'ensemble' and horizon == 'all'").iloc[0]
 
+    # Both scores pool the same regions' fits.
+    each, found = tasks.backtest, {}
+    monkeypatch.setattr(
+        tasks, "backtest", lambda task, n: found.get(n) or found.setdefault(n, each(task, n))
+    )
     row = score()
     assert not row.in_training and row.relative_wis <= 0.7
     assert 0.88 <= row.coverage_95 <= 0.99

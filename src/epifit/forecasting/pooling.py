@@ -108,7 +108,7 @@ class Ensemble:
             shares = np.ones(HORIZONS) if young else self._shares[number, row] * say
             first = blend(weeks[number], paths.take_quantiles(cases[:, :HORIZONS]), shares)
             snapshot = self.snapshots[number, row]
-            share = shares[-1]  # which holds for the later weeks too
+            share = np.pad(shares, (0, cases.shape[1] - HORIZONS), "edge")
             kept = 1 - share + share * _follow_other_reading(seen, snapshot, cases, rng)
             cases = paths.couple(cases, follow_visits(first, self._shifts[number, row]))
             ahead = {"cases": paths.under_readings(cases, snapshot, CASES, rng, kept)}
