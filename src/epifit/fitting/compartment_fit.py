@@ -48,6 +48,14 @@ class CompartmentFit:
         idle = {"N"} if self.problem.has_deaths else {"N", "cfr", "death_delay_days"}
         return {name: value for name, value in self.problem.fixed.items() if name not in idle}
 
+    @property
+    def _margins(self) -> Array:
+        """Half of each parameter's 95% interval, from the spread in and between candidates."""
+        chances, points = zip(*((c.chance, c.point) for c in self._candidates), strict=True)
+        apart = Z * (points - np.average(points, 0, chances))
+        within = np.array([sample.margins for sample in self._samples])
+        return np.asarray(np.sqrt(np.average(within**2 + apart**2, 0, chances)))
+
     @cached_property
     def quality(self) -> Quality:
         problem, point = self.problem, self.optimum.point
@@ -59,9 +67,7 @@ class CompartmentFit:
             problem.complexity,
             self.optimum.converged,
             tuple(name for name in names[edge < near] if name not in _SPARED - {"cfr"}),
-            tuple(
-                name for name in names[self._sample.margins > _VAGUE_MARGIN] if name not in _SPARED
-            ),
+            tuple(name for name in names[self._margins > _VAGUE_MARGIN] if name not in _SPARED),
             rmsle(problem.data[problem.leading], self._sample.curve[problem.leading])
             if problem.method.textbook
             else None,

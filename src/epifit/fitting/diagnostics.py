@@ -47,7 +47,7 @@ def find_warnings(fit: Fit, estimate: Findings, misfit: float, cases: float) -> 
         found["few_cases"] = f"{cases:,.0f} cases in the window"
     if fit.outbreak.opens_mid_epidemic:
         found["mid_epidemic"] = f"cases were under way before {series.start}"
-        if estimate.get("background").lower > 0 and estimate.get("R0").value > 0:
+        if estimate.get("background").value > 0 and estimate.get("R0").value > 0:
             found["mid_epidemic"] += ", and R0 is that of the rise above the background"
     if estimate.waves[0].part.wave.has_shape and estimate.first is not estimate.waves[0]:
         day = series.start + estimate.first.part.wave.first_day

@@ -84,10 +84,10 @@ def descend(problem: Problem, start: Array) -> End:
 @np.errstate(all="ignore")
 def minimise(problem: Problem, start: Array) -> Optimum:
     """A parameter that presses against a bound is held on it: its error would mean nothing."""
-    evaluate, start = _evaluator(problem, FINE), start.copy()
+    evaluate, start = _evaluator(problem, FINE), np.where(problem.held_at_zero, 0, start)
     table = problem.residuals(start)
     gradient, curvature = table[:, 0] @ table[:, 1:], np.sum(table[:, 1:] ** 2, axis=0)
-    aim, held = start - gradient / curvature, np.zeros(len(start), bool)
+    aim, held = start - gradient / curvature, problem.held_at_zero
     for bound, side in ((problem.lower, -1), (problem.upper, 1)):
         pressing = (side * (bound - start) < _NEAR_BOUND) & (side * (aim - bound) > 0)
         start[pressing], held = bound[pressing], held | pressing

@@ -252,8 +252,11 @@ class Problem:
     @property
     def complexity(self) -> int:
         """The number of parameters that are fitted to the cases."""
-        held = np.count_nonzero(self.prior_weights == 1 / STEP)
-        return len(set(self.free) - {"cfr", "death_delay_days"}) - int(held)
+        return len(set(self.free) - {"cfr", "death_delay_days"}) - int(self.held_at_zero.sum())
+
+    @property
+    def held_at_zero(self) -> Array:
+        return np.asarray(self.prior_weights == 1 / STEP)
 
     def weigh_evenly(self, even: bool) -> None:
         """A real wave's tail is longer than that of people running out, and the curve would leave
