@@ -23,8 +23,8 @@ class Candidate(NamedTuple):
 def find_candidates(problem: Problem) -> list[Candidate]:
     """Return the fits that the counts leave open, with Akaike's weights, the likeliest first.
 
-    Two starts may end in different valleys. And a background can pass for faster growth, so a
-    wave is fitted both with one and without.
+    Two starts may end in different valleys. And a background, or a floor under R, moves R0 even
+    where there is none, so a wave is fitted both with it and without.
     """
     if not problem.free:
         return [Candidate(problem, np.empty(0))]
@@ -35,19 +35,22 @@ def find_candidates(problem: Problem) -> list[Candidate]:
     jacobian = problem.residuals(best.point)[:, 1:]
     apart = [other for other in others if np.sum((jacobian @ (other - point)) ** 2) > _REACH]
     fits = [(problem, end) for end in (best, *(descend(problem, other) for other in apart))]
-    if "background" in problem.free:
-        fits.append(_drop_background(problem, best.point))
+    for name, price in _price_extras(problem).items():
+        bare = problem.hold_at_zero(name)
+        end = descend(bare, np.where(bare.held_at_zero, 0, best.point))
+        fits.append((bare, End(end.point, end.misfit - price)))
     chances = softmax([-end.misfit / 2 for _, end in fits])
     found = [Candidate(p, end.point, c) for (p, end), c in zip(fits, chances, strict=True)]
     return sorted((fit for fit in found if fit.chance > _FAINTEST), key=lambda fit: -fit.chance)
 
 
-def _drop_background(problem: Problem, point: Array) -> tuple[Problem, End]:
-    """The parameter saved counts as in Akaike's criterion, or before a turn as in Schwarz's."""
-    bare = problem.hold_at_zero("background")
-    end = descend(bare, np.where(np.array(problem.free) == "background", 0, point))
-    saved = 2 if problem.wave.turned else np.log(len(problem.observed["cases"].reports))
-    return bare, End(end.point, end.misfit - saved)
+def _price_extras(problem: Problem) -> dict[str, float]:
+    """Return the parameters that may well be 0, each with what it must gain in the loss."""
+    if problem.wave.turned:
+        prices = {"background": 2.0, "R_floor": 0.0}  # Akaike's; the floor pays through its prior
+    else:  # Schwarz's, which is stricter. No tail shows a background or a floor yet
+        prices = {"background": float(np.log(len(problem.observed["cases"].reports)))}
+    return {name: price for name, price in prices.items() if name in problem.free}
 
 
 def _weigh_reports(problem: Problem, point: Array) -> Array:

@@ -75,16 +75,13 @@ def _spread(covariance: Array) -> Array:
 
 
 def _confine(problem: Problem, points: Array, optimum: Array, covariance: Array) -> Array:
-    """Bring a draw back to a bound along the valley, so that the others make up for it.
-
-    Not so for the floor of R: where it is truly 0, that would leave R0 too sure and too low.
-    """
+    """Bring a draw back to a bound along the valley, so that the others make up for it."""
     lower, upper = problem.lower[:, None], problem.upper[:, None]
     far = np.isinf(points)
     points = np.where(far, optimum[:, None], points)
     for n in range(len(optimum)):
         moves = np.where(far[n], lower[n], np.clip(points[n], lower[n], upper[n])) - points[n]
-        if moves.any() and problem.free[n] != "R_floor":
+        if moves.any():
             points = points + np.outer(covariance[n] / covariance[n, n], moves)
     return np.asarray(np.clip(points, lower, upper))
 
