@@ -4,7 +4,6 @@ import pytest
 
 import epifit
 from epifit.numerics.banded import Quadratic, Rows
-from epifit.series.readings import mixture_quantile
 from tests.benchmarks import renewal
 from tests.simulated import as_frame, observe, whole_days
 
@@ -70,14 +69,3 @@ def test_intervals_cover_and_the_error_is_below_coris():
     scores = pd.DataFrame([renewal.simulate(*setting) for setting in settings])
     assert 0.9 < scores.covered.mean() < 0.98 and 0.88 < scores["last day"].mean() < 0.99
     assert scores.renewal.mean() < 0.75 * scores.cori.mean()
-
-
-def test_the_readings_interval_is_that_of_their_mixed_draws():
-    rng, weights = np.random.default_rng(0), np.array([0.7, 0.25, 0.05])
-    means, sds = rng.normal(0, 1, (3, 5)), rng.uniform(0.1, 0.5, (3, 5))
-    chosen = rng.choice(3, 400_000, p=weights)
-    draws = rng.normal(means[chosen], sds[chosen])
-    for level in (0.025, 0.975):
-        assert mixture_quantile(weights, means, sds, level) == pytest.approx(
-            np.quantile(draws, level, axis=0), abs=0.01
-        )

@@ -13,10 +13,10 @@ from epifit.fitting.draws import COUNT, ESTIMATE, LIMIT, Draws, Quantity, mix, s
 from epifit.fitting.fit import Fit
 from epifit.fitting.parameters import SIZES
 from epifit.fitting.wave_fit import WaveFit
-from epifit.series.readings import HEARD
 from epifit.series.region_waves import Wave
 
 _FILLED = 3  # a pool's floor within this factor of the population leaves little room for doubt
+_HEARD = 0.1  # the least weight of a reading, which brings its estimate inside the interval
 _PEAK = ("peak_day", "peak_new_cases", "peak_infectious")
 _OPEN = (*_PEAK, "pool", "K", "wave_cases", "final_cases")  # before a wave turns
 _NEED_A_TURN = ("final_size", "duration_days", "closed_form_peak", "relative_removal_rate")
@@ -63,7 +63,7 @@ def collect(fit: Fit, days_ahead: int, others: Sequence[Fit] = ()) -> Findings:
         draws = part.draw(last_day if is_last or fit.model.free_r else part.wave.last_day, to_end)
         if is_last and others:
             rivals = [
-                (max(other.series.weight, HEARD), other.parts[-1].draw(last_day, to_end))
+                (max(other.series.weight, _HEARD), other.parts[-1].draw(last_day, to_end))
                 for other in others
             ]
             alike = [rival for rival in rivals if rival[1].first_day == draws.first_day]

@@ -10,7 +10,6 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from epifit.arrays import Array
 from epifit.series.doubts import Doubt
@@ -22,7 +21,6 @@ from epifit.series.series import Reading, Series
 # Standard deviations from the nowcast's median, with their weights. Its errors run only partly
 # together from date to date, so these lie nearer than a full mixture's would.
 _NOWCAST_SHIFTS = {0: 0.4, -1: 0.3, 1: 0.3}
-HEARD = 0.1  # the least weight of a reading in an interval, which then holds its estimate
 
 
 @dataclass(frozen=True)
@@ -100,17 +98,3 @@ class Prepared:
             signal.read(signal.misleads != likelier, shift) for signal in self.evidence.values()
         )
         return replace(self.as_reported, cases=cases, deaths=deaths, weight=weight)
-
-
-def mixture_quantile(weights: Array, means: Array, sds: Array, level: float) -> Array:
-    """Return a quantile of normal estimates that are mixed. `means` and `sds` have a row a reading.
-
-    It lies between the readings' own quantiles, and is found by halving that range.
-    """
-    own = means + ndtri(level) * sds
-    low, high = own.min(axis=0), own.max(axis=0)
-    for _ in range(24 if len(weights) > 1 else 0):
-        middle = (low + high) / 2
-        below = np.average(ndtr((middle - means) / sds), 0, weights) < level
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return np.asarray(low)

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epifit.arrays import Array, trailing_sum
+from epifit.arrays import Array, Z, trailing_sum
 from epifit.assumptions import assume
 from epifit.series.estimates import rt
 from epifit.series.estimates.intervals import delay_weights, serial_weights, trim
 from epifit.series.estimates.renewal import fit_r
 from epifit.series.noise import scatter_scale
-from epifit.series.readings import HEARD, Prepared, mixture_quantile
+from epifit.series.readings import Prepared
 from epifit.series.reports import Reports
 from epifit.series.series import Series
 from epifit.settings.analysis import Analysis
@@ -91,21 +91,20 @@ class _LogR:
     """From the series' first day on, with NaN where there is no estimate."""
 
     value: Array
-    sd: Array
+    margin: Array
 
 
 def estimate_renewal(
     readings: list[Series], serial: SerialInterval, delay: Array
 ) -> Columns | None:
-    """The value is that of the likelier reading of the newest reports. The interval mixes all."""
-    fits = [(reading.weight, _fit_reading(reading, serial, delay)) for reading in readings]
-    if not (found := [(max(weight, HEARD), fit.value, fit.sd) for weight, fit in fits if fit]):
+    """The value is that of the likelier reading of the newest reports. The interval holds both."""
+    fits = [_fit_reading(reading, serial, delay) for reading in readings]
+    if not (found := [fit for fit in fits if fit]):
         return None
-    weights, means, sds = map(np.array, zip(*found, strict=True))
     logs = {
-        "rt": means[0],
-        "lower": mixture_quantile(weights, means, sds, 0.025),
-        "upper": mixture_quantile(weights, means, sds, 0.975),
+        "rt": found[0].value,
+        "lower": np.min([fit.value - fit.margin for fit in found], axis=0),
+        "upper": np.max([fit.value + fit.margin for fit in found], axis=0),
     }
     dated = slice(readings[0].step - 1, None, readings[0].step)
     rows = {name: np.exp(np.minimum(days[dated], _LARGEST_LOG)) for name, days in logs.items()}
@@ -148,8 +147,8 @@ def _fit_reading(series: Series, serial: SerialInterval, delay: Array) -> _LogR 
         )
         variance += ((longer - shorter) / 2) ** 2
     padding = (first, len(series.dates) * step - first - days)
-    value, sd = (
+    value, margin = (
         np.pad(part, padding, constant_values=np.nan)
-        for part in (log_r.residuals, np.sqrt(variance))
+        for part in (log_r.residuals, Z * np.sqrt(variance))
     )
-    return _LogR(value, sd)
+    return _LogR(value, margin)
