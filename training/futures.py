@@ -26,9 +26,10 @@ _SHARES = {
     "historical": 0.45, "recent": 0.05, "series": 0.08, "hubs": 0.1, "daily": 0.05,
     "simulated": 0.15, "flattened": 0.1,
 }  # fmt: skip
+# An outbreak in a crowd is over in a few weeks, so only daily reports can follow it.
 _DAILY_SHARES = {
     "historical": 0.15, "recent": 0.03, "series": 0.07, "hubs": 0.0, "daily": 0.3,
-    "simulated": 0.4, "flattened": 0.05,
+    "simulated": 0.35, "crowded": 0.05, "flattened": 0.05,
 }  # fmt: skip
 DESIGNS = {
     "week": Design("week", _SHARES),
@@ -86,15 +87,16 @@ def _read_wave(logs: Tensor, lengths: Tensor, highest: Tensor, since: Tensor) ->
     return torch.stack([to_come, torch.maximum(top, highest), top, date], -1)
 
 
-def _select(lessons: Lessons, period: str, without: list[str], until: np.datetime64) -> Lessons:
+def _select(lessons: Lessons, design: Design, without: list[str], until: np.datetime64) -> Lessons:
     """Nothing of these diseases is kept, and nothing from after that date."""
-    days = (7 if period == "week" else 31) * np.arange(1, lessons.later.shape[1] + 1)
+    days = (7 if design.period == "week" else 31) * np.arange(1, lessons.later.shape[1] + 1)
     seen = days <= (until - lessons.dates).astype(int)[:, None]
     later = np.where(seen, lessons.later, np.nan).astype(np.float32)
     needed = np.where(lessons.in_season, (lessons.lengths - _SEASON_KNOWN).clip(1), lessons.lengths)
     whole = np.cumprod(~np.isnan(later), axis=1).sum(axis=1) >= needed
     lessons = lessons._replace(later=later, lengths=np.where(whole, lessons.lengths, np.nan))
     kept = seen[:, 0] & ~np.isin(lessons.diseases, np.char.upper(np.array(without, str)))
+    kept &= np.isin(lessons.groups, [*design.shares])
     return Lessons(*(column[kept] for column in lessons))
 
 
@@ -115,7 +117,7 @@ def fit_network(
     torch.manual_seed(seed)
     torch.set_num_threads(1)
     design = DESIGNS[name]
-    lessons = _select(lessons, design.period, without, until)
+    lessons = _select(lessons, design, without, until)
     known = np.where(np.isnan(lessons.rows).all(axis=0), 0, lessons.rows)
     arrays = {
         f"{name}.mean": np.nanmean(known, axis=0),

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from epifit.arrays import Array
 from epifit.forecasting.futures.features import YEARS, Situation, tabulate
@@ -18,10 +18,13 @@ from epifit.series.season import AUGUST, count_weeks, find_peak_months, oppose_p
 from epifit.series.waves import fill_gaps, find_end, is_under_way
 from epifit.settings.diseases import DISEASES
 from training.series import Weekly, gather, gather_rates
-from training.simulations import simulate
+from training.simulations import ANYWHERE, CROWDED, simulate
 
 _SURGE = 2.0  # steady, fast growth is rare, and is when a forecast matters most
-_SIMULATIONS, _ORIGINS_EACH, _RECENT = 32_000, 10, ("COVID-19", "INFLUENZA", "RSV")
+_SIMULATIONS = {"simulated": (28_000, ANYWHERE), "crowded": (8000, CROWDED)}  # by group
+_RECENT = "COVID-19", "INFLUENZA", "RSV"
+_YOUNG = 7  # the age, in reports, at which half of the reports are still taken as origins
+_LATELY, _LIVE = 5, 1 / 30  # an outbreak goes on while one of so many reports has this of its top
 _TOLD = 0.6  # the share of examples with a generation time, and of daily ones with their last days
 _GENERATION_SD = 0.25  # of its log; or else it would name the disease
 
@@ -180,16 +183,23 @@ def _from_weekly(weekly: Weekly, year: int, rng: np.random.Generator) -> Iterato
                 yield _as_at_a_hub(example, weekly)
 
 
-def _from_simulations(year: int, rng: np.random.Generator) -> Iterator[Example]:
+def choose_origins(totals: Array, year: int, rng: np.random.Generator) -> list[int]:
+    """Only the past may choose. With as many from each outbreak, short ones would seem the rule."""
+    ages = np.arange(1, len(totals) - reach(year))
+    lately = maximum_filter1d(totals, _LATELY, origin=(_LATELY - 1) // 2, mode="constant")[ages]
+    is_live = lately > _LIVE * np.maximum.accumulate(totals)[ages]
+    return list(ages[is_live & (rng.random(len(ages)) < 1 / (1 + ages / _YOUNG))].tolist())
+
+
+def _from_simulations(group: str, year: int, rng: np.random.Generator) -> Iterator[Example]:
+    count, setting = _SIMULATIONS[group]
     undated, size = np.datetime64("1800-01-01"), 7 if year > 12 else 30
-    for days, people, generation in zip(*simulate(_SIMULATIONS, rng), strict=True):
+    for days, people, generation in zip(*simulate(count, rng, setting), strict=True):
         # A file opens with its first case, so its first week may be a short one.
         padding = rng.integers(7) + size * rng.integers(2)
         days = np.append(np.zeros(padding), days[np.argmax(days > 0) :])
         totals = days[: len(days) // size * size].reshape(-1, size).sum(axis=1)
-        high = np.flatnonzero(totals > totals.max(initial=0) / 30)
-        stop = min(high.max(initial=0) + 5, len(totals) - SHORTEST_WAVE)
-        for origin in rng.permutation(np.arange(1, stop))[:_ORIGINS_EACH].tolist():
+        for origin in choose_origins(totals, year, rng):
             until = days[: size * (origin + 1)]
             last = np.log1p(until[-3:].sum()) - np.log1p(until[-10:-7].sum())
             seen = Situation.of(
@@ -201,7 +211,7 @@ def _from_simulations(year: int, rng: np.random.Generator) -> Iterator[Example]:
             )
             end = find_end(totals, seen.start, origin, year)
             length = None if end is None else end - origin
-            yield Example(seen, totals[origin + 1 :], length, "simulated", "simulated", undated)
+            yield Example(seen, totals[origin + 1 :], length, "simulated", group, undated)
 
 
 def _describe(example: Example) -> tuple[Any, ...]:
@@ -235,11 +245,12 @@ def make_lessons(mirror: Path, period: str, seed: int) -> Lessons:
     sources = [
         _from_idobe(mirror, year, rng),
         _from_idobe(mirror, year, rng, True),
-        _from_simulations(year, rng),
+        _from_simulations("simulated", year, rng),
         *(
             _from_weekly(series, year, rng)
             for series in (*gather(mirror, ever), *gather_rates(mirror))
         ),
+        _from_simulations("crowded", year, np.random.default_rng([seed, 1])),
     ]
     parts = []
     for source in sources:
