@@ -13,6 +13,8 @@ Verdict = Literal[
     "unknown",
 ]
 
+CERTAIN, PROBABLE = 0.95, 0.8  # the chances from which counts are growing, and probably growing
+
 # Each completes a sentence such as "Georgia: cases …".
 PHRASES: dict[Verdict, str] = {
     "growing": "are growing",

@@ -6,10 +6,12 @@ python -m tests.benchmarks.trend [SOURCE ...] [--every DAYS]
 import argparse
 from dataclasses import replace
 from multiprocessing import Pool
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
+from epifit.report import wording as say
 from epifit.series.estimates.trend import assess_trend
 from epifit.series.prepare import prepare
 from epifit.settings.analysis import Analysis
@@ -57,8 +59,32 @@ def replay(counts, every, offset=0, published=lambda counts: counts):
             }
 
 
+def replay_young(counts):
+    """Yield files of 10 to 20 days and 20 cases, which open with the first case or at random."""
+    cases = np.nan_to_num(counts["cases"][0])
+    first, rng = int(np.argmax(cases > 0)), np.random.default_rng(int(cases.sum()))
+    if first + 60 > len(cases):
+        return
+    for opens in (first, *rng.integers(first + 20, len(cases) - 30, 3)):
+        for days in (slice(opens, opens + n) for n in range(10, 21)):
+            if cases[days].sum() >= 20:
+                values = {"cases": counts["cases"][:, days]}
+                young = replace(counts, dates=counts.dates[days], values=values, kind="new")
+                trend = assess_trend(prepare(young, 0, ANALYSIS))
+                earlier, later = np.pad(cases, (21, 0))[days.stop :][:28].reshape(2, -1).sum(1)
+                yield {
+                    "opens": "with the outbreak" if opens == first else "at random",
+                    "said": say.trend(
+                        SimpleNamespace(trend=trend.verdict, probability_growing=trend.probability)
+                    ),
+                    "grew": later > earlier,
+                }
+
+
 def _replay_row(source, row, rhythm, every):
     counts = real_counts(source).take([row])
+    if rhythm == "young":
+        return list(replay_young(counts))
     if rhythm == "fortnightly":
         return list(replay(counts, 14, published=by_fortnight))
     return list(replay(by_week(counts), 1) if rhythm == "weekly" else replay(counts, every, row))
@@ -89,7 +115,7 @@ def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("sources", nargs="*", default=["jhu-global", "nyt"])
     parser.add_argument("--every", type=int, default=5, help="Days between daily origins.")
-    parser.add_argument("--rhythms", nargs="+", default=["daily", "weekly", "fortnightly"])
+    parser.add_argument("--rhythms", nargs="+", default=["daily", "weekly", "fortnightly", "young"])
     parser.add_argument("--rows", help="Also write every origin to this CSV file.")
     given = parser.parse_args()
     tables = {}
@@ -100,7 +126,10 @@ def main():
                 jobs = [(source, row, rhythm, given.every) for row in rows]
                 parts = pool.starmap(_replay_row, jobs, 2)
             tables[source, rhythm] = pd.DataFrame([row for part in parts for row in part])
-    print(pd.DataFrame({key: score(table) for key, table in tables.items()}).round(4).to_string())
+    if young := [tables.pop(key) for key in [*tables] if key[1] == "young"]:
+        print(pd.concat(young).groupby(["opens", "said"]).grew.agg(["size", "mean"]).round(2))
+    if scores := {key: score(table) for key, table in tables.items()}:
+        print(pd.DataFrame(scores).round(4).to_string())
     if given.rows:
         pd.concat(tables, names=["source", "rhythm", "n"]).to_csv(given.rows)
 

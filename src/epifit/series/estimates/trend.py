@@ -17,12 +17,11 @@ from epifit.series.estimates.renewal import Renewal, fit_renewal
 from epifit.series.estimates.rt import FEWEST_WEEKLY
 from epifit.series.readings import Prepared
 from epifit.series.series import Series
-from epifit.verdicts import Verdict
+from epifit.verdicts import CERTAIN, PROBABLE, Verdict
 
 _GROWTH = Renewal(np.array([0.0, 1.0]), usual_step=0.007, momentum=0.0)
 _FITTED_DAYS, _FEWEST_REPORTS, _WEEKS = 84, 8, 8
 _FORTNIGHT = 14
-_CERTAIN = 0.95
 
 # These make the probability match hindsight. They were chosen on `jhu-global` alone.
 _CARRIED_ON = 0.5  # of next week's growth on the curve
@@ -35,6 +34,7 @@ _TAILS_FALLING, _TAILS_RISING = 3, 5  # a fall is more often overturned than a r
 
 _LAPSE_SHARE, _LAPSE_FROM, _LAPSE_WEEKS = 0.05, 15, 26  # no epidemic falls so far in a week
 _QUIET_DAYS = 21
+_FIRST_RISE_DAYS = 10  # a young file's rise holds sooner than its fall; the benchmark scores both
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,10 @@ def assess_trend(prepared: Prepared, generation_days: float = 0.0) -> Trend:
     silence = days - 1 - reports.last[-1] if len(reports) else 0
     if len(reports) and silence >= max(_FORTNIGHT, 2 * reports.spans[-1]):
         last = series.dates[reports.last[-1] // step]
-        return Trend("reporting lapsed", detail=f"nothing has been reported since {last}")
+        detail = f"nothing has been reported since {last}"
+        if counted_cases and series.kind == "new" and 0 < reports.counts.min() < _LAPSE_FROM:
+            detail += ". If the file lists only the dates with cases, set `missing_days: zero`"
+        return Trend("reporting lapsed", detail=detail)
     lapse = _find_collapse(cases.values[:complete], step)
     if lapse and counted_cases and not series.step.is_coarse:
         position, before = lapse
@@ -68,8 +71,10 @@ def assess_trend(prepared: Prepared, generation_days: float = 0.0) -> Trend:
     counted = int(reports.spans.sum())
     if series.scale.is_level and len(reports):  # samples stand for the days between them
         counted = int(reports.last[-1] + 1 - reports.first[0])
-    usable = series.step.count(counted // step) if series.step.is_coarse else f"{counted} days"
-    early = Trend("too early to tell", detail=f"there are only {usable} of usable counts")
+    usable = (
+        series.step.count(counted // step) if series.step.is_coarse else Period.DAY.count(counted)
+    )
+    early = Trend("too early to tell", detail=f"the usable counts cover only {usable}")
     if counted < 7 or len(reports) < 2:
         return early
     if reports.counts[reports.last > reports.last[-1] - 21].sum() < (
@@ -78,8 +83,8 @@ def assess_trend(prepared: Prepared, generation_days: float = 0.0) -> Trend:
         return early if counted < 21 else Trend("too few to tell")
     chances, rates = zip(*map(_measure_change, prepared.readings), strict=True)
     probability = float(np.dot([reading.weight for reading in prepared.readings], chances))
-    sure = max(probability, 1 - probability) >= _CERTAIN
-    if counted < _FORTNIGHT + 7 * (not sure):
+    sure = max(probability, 1 - probability) >= CERTAIN
+    if counted < (_FIRST_RISE_DAYS if probability >= PROBABLE else _FORTNIGHT + 7 * (not sure)):
         return early
     if sure:
         return Trend("growing" if probability > 0.5 else "shrinking", probability, rates[0])
