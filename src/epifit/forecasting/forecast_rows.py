@@ -19,6 +19,7 @@ from epifit.observations.regions import Region
 from epifit.observations.signals import TARGETS
 from epifit.tables import Output, Rows
 from epifit.task import Task
+from epifit.verdicts import PROBABLE
 
 _HUB_SAMPLES = 200
 _CLEAR_LEAN = 0.1  # of the chance of a higher week, from a half
@@ -130,7 +131,9 @@ def _look_ahead(
     edge = np.round(last_week) + 0.5
     below = np.interp(edge, quantiles[0], LEVELS) if ahead is None else np.mean(ahead[:, 0] < edge)
     higher = round(1 - float(below), 3)
-    turns = target == CASES and snapshot["trend"] * (higher - 0.5) < -_CLEAR_LEAN
+    growing = snapshot["chance_growing"] if target == CASES else np.nan
+    trend = int(growing >= PROBABLE) - int(1 - growing >= PROBABLE)
+    turns = trend * (higher - 0.5) < -_CLEAR_LEAN
     return {
         **{
             name: float(in_unit(value, snapshot["unit"][target])) for name, value in amounts.items()
@@ -141,8 +144,9 @@ def _look_ahead(
 
 
 def _carry_on(snapshot: Array, last_week: float, weeks: int) -> float:
-    """Return the last horizon's count if growth went on as it is, while there are people left."""
-    path = last_week * np.exp(np.minimum(snapshot["model_growth"], 3) * np.arange(1, weeks + 1))
+    """Return the last horizon's count at the headline's pace, while there are people left."""
+    growth = snapshot["trend_growth" if np.isfinite(snapshot["trend_growth"]) else "model_growth"]
+    path = last_week * np.exp(np.minimum(growth, 3) * np.arange(1, weeks + 1))
     left = snapshot["ceiling"] - snapshot["weeks"][CASES].sum()
     return float(path[-1]) if path.sum() <= left else np.nan
 

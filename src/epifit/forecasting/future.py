@@ -8,6 +8,7 @@ import numpy as np
 from epifit.arrays import Array
 from epifit.forecasting.futures.features import Situation
 from epifit.observations.periods import Period
+from epifit.series.waves import is_ripple, is_under_way
 
 _MOST = 0.52  # of the paths; so the median is among them
 
@@ -24,6 +25,15 @@ class Future:
     lengths: Array  # the reports after the origin that belong to that season or wave
     wave_reports: int  # those of the latest wave, up to the origin
     so_far: float  # the reported total of that season or wave
+    is_growing: bool  # as the headline says
+
+    @property
+    def has_wave(self) -> bool:
+        """Is there a peak and a size to forecast? A season has both before its wave begins."""
+        seen = self.seen
+        if seen.season or self.is_growing:
+            return True
+        return is_under_way(seen.wave) and not is_ripple(seen.totals, seen.start, seen.year)
 
     @cached_property
     def _inside(self) -> Array:

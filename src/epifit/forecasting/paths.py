@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from epifit.arrays import LEVELS, Array
+from epifit.series.estimates.extinction import IMPORT_RATES
 
 COUNT = 1000
 _SHIFT_KEPT = 0.8  # a week, beyond the weeks that the ensemble gives
@@ -56,12 +57,12 @@ def under_readings(
     return np.asarray(np.maximum(scaled - 1, 0))
 
 
-def die_out(paths: Array, chance: float, return_rate: float, rng: np.random.Generator) -> Array:
+def die_out(paths: Array, chance: float, import_chances: Array, rng: np.random.Generator) -> Array:
     """Silence the lowest paths, which make up this chance, until a case comes from elsewhere."""
     if not chance * len(paths) >= 1:
         return paths
     over = paths[:, :4].sum(axis=1).argsort(kind="stable")[: round(chance * len(paths))]
-    weeks = rng.exponential(1 / max(return_rate, 1e-9), (len(over), 1))
+    weeks = rng.exponential(1 / rng.choice(IMPORT_RATES, (len(over), 1), p=import_chances))
     silenced = paths.copy()
     silenced[over] *= np.arange(1, paths.shape[1] + 1) > weeks
     return silenced

@@ -17,7 +17,6 @@ from epifit.forecasting.peak_scores import SeasonScores, WaveScores
 from epifit.series.season import find_first_day
 from epifit.series.severity import seasons
 from epifit.series.severity.totals import Totals
-from epifit.series.waves import is_ripple, is_under_way
 from epifit.tables import Output, Rows
 from epifit.task import Task
 
@@ -40,7 +39,7 @@ class Peaks:
         key = {"region": name, "origin_date": future.origin}
         kind = "backtest" if self._backtest else "forecast"
         quantities = _read_quantities(future, unit, not self._counts.is_level(row))
-        has_wave = is_under_way(seen.wave) and not is_ripple(seen.totals, seen.start, seen.year)
+        has_wave = future.has_wave
         weeks, chances = _read_dates(future)
         heights = quantities["peak_height"]
         if seen.season:
@@ -69,11 +68,11 @@ class Peaks:
             )
         if not has_wave:
             yield "data_notes", {"region": name, "kind": "no_wave", "detail": _NO_WAVE}
-        if has_wave or seen.season:
-            data = _summarise_peak(future, quantities, weeks, chances)
-            if has_wave and "cases_to_come" in quantities:
-                data |= _summarise_size(future, quantities, unit)
-            yield "details", {"region": name, "chart": "peak", "data": data}
+            return
+        data = _summarise_peak(future, quantities, weeks, chances)
+        if "cases_to_come" in quantities:
+            data |= _summarise_size(future, quantities, unit)
+        yield "details", {"region": name, "chart": "peak", "data": data}
 
     def describe_scores(self) -> Iterator[Output]:
         yield from self._season_scores.describe()

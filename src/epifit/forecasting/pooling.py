@@ -29,6 +29,7 @@ from epifit.observations.periods import Period
 from epifit.series.season import SEASONAL_AT_HUBS, count_weeks, find_opening
 from epifit.series.waves import has_seasons
 from epifit.task import Task
+from epifit.verdicts import CERTAIN
 
 # The trees know only weeks, so the growth member has more to add where there are days.
 _TREES_SHARE = {Period.DAY: 0.35, Period.WEEK: 0.8, Period.MONTH: 0.0}
@@ -154,14 +155,15 @@ class Ensemble:
     ) -> Future:  # fmt: skip
         """Let dying out, holidays and the population act on the paths."""
         snapshot, count = self.snapshots[place], len(lengths)
-        cases = paths.die_out(ahead["cases"], snapshot["chance_over"], snapshot["return_rate"], rng)
+        over, imports = snapshot["chance_over"], snapshot["import_chances"]
+        cases = paths.die_out(ahead["cases"], over, imports, rng)
         cases[:, : len(snapshot["shares"])] *= snapshot["shares"][: cases.shape[1]]
         if snapshot["is_whole"]:
             cases, unseen = cases.round(), unseen.round()
         ahead["cases"] = np.minimum(paths.run_out(cases, seen.people_left), snapshot["ceiling"])
         if "deaths" in ahead:
             ahead["deaths"] = ahead["deaths"].round()
-        repaired, reported = self._known.totals[place].astype(float)
+        repaired, reported, so_far = self._known.totals[place].astype(float)
         silent = unseen.shape[1]
         weeks = slice(-(seen.season[0] if seen.season else len(seen.wave)) - silent, None)
         sound = np.tile(repaired[weeks][: -silent or None], (count, 1))
@@ -178,7 +180,8 @@ class Ensemble:
             ahead,
             np.maximum(lengths, SHORTEST_WAVE),
             len(seen.wave) + silent,
-            float(np.nansum(reported[weeks])),
+            float(np.nansum(so_far[weeks])),
+            bool(snapshot["chance_growing"] >= CERTAIN),
         )
 
 

@@ -62,8 +62,9 @@ def take_origin(task: Task, row: int, origin: np.datetime64, backtest: bool) -> 
     waves = _fit_recent(prepared.likeliest, whole, rng)
     snapshot = take_snapshot(prepared, waves, assume(whole).serial)
     if known.kind != "active":
-        verdict = assess_trend(prepared, assume(whole).generation_days).verdict
-        snapshot["trend"] = {"growing": 1, "shrinking": -1}.get(verdict, 0)
+        trend = assess_trend(prepared, assume(whole).generation_days)
+        snapshot["chance_growing"] = trend.probability
+        snapshot["trend_growth"] = trend.rate * known.step.block
     return Origin(snapshot, known, prepared, waves)
 
 
@@ -77,7 +78,7 @@ def forecast_region(task: Task, row: int, origins: Array, backtest: bool) -> dic
     found = {
         "snapshots": np.full((len(origins), EARLIER_ORIGINS + 1), np.nan, SNAPSHOT),
         "histories": np.full((len(origins), HISTORY_WEEKS), np.nan, np.float32),
-        "totals": np.full((len(origins), 2, HISTORY_WEEKS), np.nan, np.float32),
+        "totals": np.full((len(origins), 3, HISTORY_WEEKS), np.nan, np.float32),
         "visits": np.full((len(origins), HISTORY_WEEKS), np.nan, np.float32),
         "quantiles": np.full((*shape, len(LEVELS)), np.nan),
     }

@@ -10,7 +10,7 @@ from epifit.forecasting.origins import weekly_totals
 from epifit.nowcasting.known import completed
 from epifit.observations.panel import Panel
 from epifit.observations.signals import TARGETS
-from epifit.series.estimates.extinction import find_chance_over, find_return_rate
+from epifit.series.estimates.extinction import IMPORT_RATES, find_chance_over, weigh_import_rates
 from epifit.series.readings import Prepared
 from epifit.series.series import Series
 from epifit.series.weeks import sum_weeks, until_last_report
@@ -42,11 +42,12 @@ SNAPSHOT = np.dtype(
         ("other_chance", float, len(TARGETS)),  # 0 where the newest reports are in no doubt
         ("unit", float, len(TARGETS)),  # turns a week's events into the series' own unit
         ("ceiling", float),  # on a week's cases, in events
-        ("trend", float),  # 1 if cases are surely growing, -1 if shrinking, and otherwise 0
+        ("chance_growing", float),  # as the headline has it
+        ("trend_growth", float),  # of log cases, a week, at the headline's pace
         ("is_whole", float),  # 1 if the cases are counts
         ("shares", float, _SHARE_WEEKS),  # of the cases, that the coming holidays let be reported
         ("chance_over", float),
-        ("return_rate", float),  # of cases after a silence, a week
+        ("import_chances", float, len(IMPORT_RATES)),
     ]
 )
 
@@ -89,9 +90,9 @@ def take_snapshot(
     snapshot["is_whole"] = series.region.unit == "count" and series.kind != "active"
     days = np.arange(1, _SHARE_WEEKS * series.step.block + 1).reshape(_SHARE_WEEKS, -1)
     snapshot["shares"] = prepared.evidence["cases"].reporting.share_ahead(series.dates[-1] + days)
-    if serial:
-        snapshot["chance_over"] = find_chance_over(series, serial)
-        snapshot["return_rate"] = find_return_rate(series, serial.mean)
+    snapshot["chance_over"] = find_chance_over(series, serial)
+    if serial and snapshot["chance_over"] > 0:
+        snapshot["import_chances"] = weigh_import_rates(series, serial)
     return snapshot
 
 
@@ -144,21 +145,26 @@ def take_history(series: Series) -> Array:
 
 
 def take_totals(prepared: Prepared) -> Array:
-    """Return the weeks or months: repaired, up to the last sound report, and then as reported."""
+    """Return three rows of weeks or months.
+
+    They are repaired, up to the last sound report; as they will stand once late reports are in;
+    and as they stand today, with nothing filled in.
+    """
     series, evidence = prepared.likeliest, prepared.evidence["cases"]
     repaired, silent = sum_weeks(series)
     if not len(repaired) and len(days := until_last_report(series.cases, series.step)[0]):
         repaired = np.array([days.mean() * series.step.a_week])  # there is no whole week yet
     reported = evidence.expected * np.exp(-evidence.reporting.definitions)
-    reported = np.pad(reported, (-len(reported) % series.step.a_week, 0))
-    reported = weekly_totals(reported, series.step).clip(0)
+    lead = -len(reported) % series.step.a_week, 0
+    reported = weekly_totals(np.pad(reported, lead), series.step).clip(0)
+    so_far = weekly_totals(np.pad(np.nan_to_num(evidence.so_far), lead), series.step)
     if series.scale.is_level or series.kind == "active":
         reported = reported[:0]
     repaired = np.append(repaired, np.full(silent // series.step.a_week, np.nan))
-    both = np.full((2, HISTORY_WEEKS), np.nan)
-    for row, weeks in zip(both, (repaired, reported), strict=True):
+    rows = np.full((3, HISTORY_WEEKS), np.nan)
+    for row, weeks in zip(rows, (repaired, reported, so_far), strict=True):
         row[HISTORY_WEEKS - len(weeks[-HISTORY_WEEKS:]) :] = weeks[-HISTORY_WEEKS:]
-    return np.where(np.isnan(both), both[0], both)
+    return rows
 
 
 def take_visits(known: Panel) -> Array:
