@@ -31,11 +31,9 @@ from epifit.settings.base import Place
 from epifit.settings.flags import locate_flag
 from epifit.settings.study import Study
 from epifit.settings.what_if import read_what_ifs
-from epifit.sources.cache import cached_regions
 from epifit.sources.freshness import check_dates
 
 _NAME, _WHAT_IF = "fit", "what-if"
-_MOST_FORECAST = 5  # regions, where nothing is written; more would keep the terminal waiting
 
 
 def fit_file(
@@ -66,9 +64,6 @@ def fit_file(
         if readiness.problems:
             raise next(iter(readiness.errors), EpifitError(readiness.problems[0]))
         check_regions(plan, _locate)
-        regions = analysis.regions or cached_regions(plan.datasets[_NAME]) or ()
-        if not out and "forecast_weeks" not in keys and len(regions) > _MOST_FORECAST:
-            study.analyses[_NAME] = analysis.model_copy(update={"forecast_weeks": 0})
         problems = run_analysis(plan, _NAME, bool(out))
         if out and not what_ifs:
             Record(out / _WHAT_IF).remove()

@@ -28,7 +28,7 @@ def show_answer(plan: Plan, name: str) -> bool:
         say("\n" + state_verdict(region, credit.noun, assumed))
         for label, text in list_findings(region, None, credit):
             say(f"{label}: {text}")
-        _show_fits(results.records("summary", region.region), credit.noun)
+        _show_fits(region, results.records("summary", region.region), credit.noun)
     for note in results["data_notes"].query("kind == 'skipped'").itertuples():
         say(f"Left out, {note.region}: {note.detail}")
     for what_if in plan.scenarios:
@@ -41,8 +41,8 @@ def show_answer(plan: Plan, name: str) -> bool:
     return bool(regions)
 
 
-def _show_fits(fits: list[Any], noun: str) -> None:
-    table = tabulate_models(fits, noun)
+def _show_fits(region: Any, fits: list[Any], noun: str) -> None:
+    table = tabulate_models(region, fits, noun)
     if any(fit.best for fit in fits):
         show_table(table.headers, table.rows, table.notes[0])
     for note in table.notes[1:]:

@@ -186,12 +186,10 @@ def _summarise_wave(fit: Fit, part: WaveFit, draws: Draws, is_last: bool) -> Wav
         for name in found.keys() & set(_OPEN):
             limit = draws.quantities[name][LIMIT] if series.people and pool.value > 0 else np.nan
             found[name] = Quantity(np.nan, floors[name].lower, np.maximum(limit, found[name].upper))
-        if "final_cases" in found and series.kind != "active":
-            reported = series.add_up(series.cases.values)
-            found["final_cases"] = found["final_cases"]._replace(
-                lower=np.fmax(found["final_cases"].lower, reported)
-            )
         found = {name: quantity for name, quantity in found.items() if name not in _NEED_A_TURN}
+    if (final := found.get("final_cases")) and np.isnan(final.value) and series.kind != "active":
+        reported = series.add_up(series.cases.values)  # a floor cannot lie below these
+        found["final_cases"] = final._replace(lower=np.fmax(final.lower, reported))
     # Counts show infections only if the user says how, or if the pool leaves no room for others.
     fills = pool.upper >= 0.99 * people and len(fit.parts) == 1
     if fit.model.infections and not (method.textbook or fills):

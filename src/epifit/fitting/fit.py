@@ -70,6 +70,8 @@ def fit(model: Model, outbreak: Outbreak, rng: np.random.Generator, latest: bool
     """With `latest`, only the last wave is fitted, which is all that the days ahead need."""
     series, analysis = outbreak.series, outbreak.analysis
     require_periods(model, analysis)
+    if not len(outbreak.observe()["cases"].reports):
+        raise EpifitError("the window has no usable dates after its first day")
     if series.step.is_coarse:
         _require_resolution(model, series)
     method = choose_method(model, series, analysis)

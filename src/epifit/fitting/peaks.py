@@ -49,4 +49,8 @@ def observed_peak(series: Series) -> np.datetime64 | None:
     if not (smooth > 0).any():
         return None
     covered = (series.span - 1) * series.step + series.days_per_value()
-    return series.dates[series.window][np.nanargmax(smooth)] - (covered - 1) // 2
+    top = series.window.start + int(np.nanargmax(smooth))
+    days = slice(max(top + 1 - series.span, 0), top + 1)
+    # The middle may lie beside the few days that have a case.
+    first, last = series.dates[days][series.cases.values[days] > 0][[0, -1]]
+    return min(max(series.dates[top] - (covered - 1) // 2, first - (series.step - 1)), last)

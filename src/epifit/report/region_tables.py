@@ -38,7 +38,7 @@ def list_tables(region: Any, results: Results, noun: str) -> Iterator[Table]:
     if region.forecast:
         yield _tabulate_forecast(region, noun)
     if fits := results.records("summary", region.region):
-        yield tabulate_models(fits, noun)
+        yield tabulate_models(region, fits, noun)
     if parameters := results.records("parameters", region.region):
         yield _tabulate_parameters(fits, parameters, results.records("sensitivity", region.region))
     ranked = sorted(fits, key=lambda fit: (not fit.best, fit.qbic))
@@ -79,7 +79,7 @@ def _tabulate_forecast(region: Any, noun: str) -> Table:
     return Table("Forecast", [*columns], [list(row) for row in zip(*columns.values(), strict=True)])
 
 
-def tabulate_models(fits: list[Any], noun: str) -> Table:
+def tabulate_models(region: Any, fits: list[Any], noun: str) -> Table:
     """`fits` are one region's rows of summary.csv."""
     headers = ["Model", "R0", "β, γ", "R at end", "Peak", f"{noun.capitalize()} in all", "rmsle"]
     held_out = any(pd.notna(fit.holdout_rmsle) for fit in fits)
@@ -90,9 +90,7 @@ def tabulate_models(fits: list[Any], noun: str) -> Table:
             say.if_sound(fit, say.rates(fit)),
             say.between(fit.R_last, fit.R_last_lower, fit.R_last_upper),
             say.peak(fit),
-            say.if_sound(
-                fit, say.open_ended(fit.final_cases, fit.final_cases_lower, fit.final_cases_upper)
-            ),
+            say.if_sound(fit, say.final_cases(fit, region.cases)),
             say.ratio(fit.rmsle),
             *[say.ratio(fit.holdout_rmsle)] * held_out,
             ", ".join(codes(fit.warnings)),

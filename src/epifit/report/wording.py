@@ -12,10 +12,9 @@ import pandas as pd
 from epifit.fitting.warning_codes import doubts
 from epifit.observations.periods import Period
 from epifit.observations.signals import LEVEL_UNITS
-from epifit.verdicts import PHRASES
+from epifit.verdicts import PHRASES, PROBABLE
 
 NONE = "–"
-_PROBABLE = 0.8
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -88,7 +87,7 @@ def _rewrite_date(found: re.Match[str]) -> str:
 def trend(region: Any) -> str:
     """A trend short of 95% may still lean clearly to one side."""
     chance = region.probability_growing
-    if region.trend == "no clear trend" and max(chance, 1 - chance) >= _PROBABLE:
+    if region.trend == "no clear trend" and max(chance, 1 - chance) >= PROBABLE:
         return "probably growing" if chance > 0.5 else "probably shrinking"
     return str(region.trend)
 
@@ -135,7 +134,7 @@ class Amounts:
 
     def date(self, last_day: Any, named: bool = True) -> str:
         if self.step.is_coarse:
-            return f"{pd.Timestamp(last_day):%B %Y}"
+            return f"{pd.Timestamp(last_day):{'%Y' if self.step is Period.YEAR else '%B %Y'}}"
         return "the week to " * named + day(last_day)
 
     def named(self, text: str, each: str = "") -> str:
@@ -220,6 +219,12 @@ def open_ended(
     if pd.isna(value) and pd.notna(lower):
         return f"{word} {write(lower)}"
     return between(value, lower, upper, write)
+
+
+def final_cases(fit: Any, reported: float) -> str:
+    """The interval is that of the expected total, which may begin below what has come already."""
+    lower = np.maximum(fit.final_cases_lower, np.fmin(reported, fit.final_cases))
+    return open_ended(fit.final_cases, lower, fit.final_cases_upper)
 
 
 def rates(fit: Any) -> str:

@@ -73,6 +73,7 @@ def _describe_present(region: Any, credit: Credit) -> str:
     if region.probability_over >= _WORTH_SAYING:
         chance = say.probability(region.probability_over)
         parts += [f"The chance that no further case follows from those so far is {chance}."]
+        parts += ["The forecast also allows for missed and imported cases."] * bool(region.forecast)
     return say.join(*parts)
 
 
@@ -112,17 +113,10 @@ def _describe_trust(region: Any, scores: pd.DataFrame | None, credit: Credit) ->
     if region.share_at_first > 1:
         parts += ["First reports have lately been revised down, and the estimates allow for that."]
     elif pd.notna(region.share_at_first):
-        share = say.percent(region.share_at_first)
+        share = say.percent(region.share_at_first) if region.share_at_first >= 0.01 else "under 1%"
         parts += [
             f"Usually {share} of a count is in its first report, and the estimates allow for that."
         ]
-    if region.warnings == "not_fitted":
-        parts += [f"No model could be fitted: {region.detail}."]
-    elif found := doubts(region.warnings):
-        parts += ["Do not rely on the fitted models: even the best is in doubt."]
-        parts += [WARNINGS[code][0] for code in found]
-    elif pd.notna(region.model):
-        parts += [f"The best model, {region.model}, follows the data so far."]
     if scores is not None and len(scores):
         row = scores.iloc[0]
         parts += [
@@ -136,6 +130,19 @@ def _describe_trust(region: Any, scores: pd.DataFrame | None, credit: Credit) ->
         parts += [
             "The forecasts learn from other outbreaks, and cannot foresee a change of course."
         ]
+    parts += [_judge_models(region)]
     parts += ["Unmarked ranges are 95% intervals. They describe reports, not all infections."]
     parts += ["Some recent reports were repaired."] * any(code == "repaired" for code, _ in remarks)
     return say.join(*parts)
+
+
+def _judge_models(region: Any) -> str:
+    """The answer rests on a fit only for people ill, and where there is no forecast."""
+    if region.warnings == "not_fitted":
+        return f"No model could be fitted: {region.detail}."
+    if not (found := doubts(region.warnings)):
+        return f"The best model, {region.model}, follows the data so far." * pd.notna(region.model)
+    if region.forecast and region.counts != "active":
+        return "Even the best fitted model is in doubt, but this answer does not rest on it."
+    reasons = (WARNINGS[code][0] for code in found)
+    return say.join("Do not rely on the fitted models: even the best is in doubt.", *reasons)

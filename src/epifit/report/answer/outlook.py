@@ -5,9 +5,11 @@ from typing import Any
 import pandas as pd
 
 from epifit.fitting.warning_codes import doubts
+from epifit.observations.periods import Period
 from epifit.report import wording as say
 
 _PROBABLE, _TOO_WIDE = 0.66, 100
+_ALIKE = 0.02  # repair may move the last week this far before the answer says so
 _SURELY_PASSED = 0.025  # the chance of a higher week, below which the height has no range
 
 
@@ -125,10 +127,12 @@ def describe_size(region: Any, amounts: say.Amounts) -> str:
     if amounts.is_level:
         return ""
     peak, exact = region.peak, say.whole if region.unit == "count" else say.number
-    text = (
-        f"{exact(region.cases)} {amounts.subject} have been reported since {say.day(region.start)}"
-    )
-    if "more" in peak and region.trend != "reporting lapsed":
+    since = say.day(region.start) if amounts.step is Period.DAY else amounts.date(region.start)
+    verb = "has" if region.cases == 1 else "have"
+    text = f"{amounts.named(exact(region.cases))} {verb} been reported since {since}"
+    if region.trend == "reporting lapsed":
+        return f"{text}."
+    if "more" in peak:
         start, so_far = say.dates(peak["start"])[0], peak["reported"][0]
         if peak["of"] == "season":
             text += f", and {exact(so_far)} in this season"
@@ -142,14 +146,16 @@ def describe_size(region: Any, amounts: say.Amounts) -> str:
             rising = peak["to_come"][0] > 0.5
             unknown = "how big it will get" if rising else "whether it will end or flare up again"
             return f"{text}. It is too early to tell {unknown}. {soon}"
-        return f"{text}. About {amount} more are to come in this {peak['of']}{likely}."
+        more = {"0": "Probably no more are", "1": "About 1 more is"}.get(amount)
+        more = more or f"About {amount} more are"
+        return f"{text}. {more} to come in this {peak['of']}{likely}."
     if region.forecast or pd.isna(region.size_lower) or region.unit != "count":
         return f"{text}."
     if pd.isna(region.size):
         floor = f"{region.size_model} gives at least {say.count(region.size_lower)}"
         return f"{text}. The final size is unknown until the wave turns: {floor}."
     if region.size - region.cases < max(0.01 * region.cases, 1):
-        return f"{text}. Unless a new wave begins, {region.size_model} expects hardly any more."
+        return f"{text}. By {region.size_model}, this wave is nearly over."
     size = say.between(
         region.size, max(region.size_lower, region.cases), region.size_upper, say.count
     )
@@ -166,15 +172,18 @@ def describe_forecast(region: Any, amounts: say.Amounts) -> str:
         text += f", and {later} in {block} {last}"
     chance = say.probability(region.probability_higher)
     text += f". The chance that next {block} is higher than the last is {chance}."
+    stated = region.last_reported if pd.isna(region.last_expected) else region.last_expected
+    if not abs(region.last_week - stated) <= _ALIKE * stated + 0.5 * (region.unit == "count"):
+        text += f" That takes the last {block} to be about {amounts.bare(region.last_week)}."
     if region.turn == "up":
         text += " So the forecast expects the fall to pause or turn."
     if region.turn == "down":
         text += " So the forecast expects the rise to pause or turn."
     elif region.trend == "growing" and region.unchecked > fan["high"][-1]:
-        text += (
-            " The forecast expects growth to slow, as it mostly has in past outbreaks. At today's "
-            f"pace, {block} {last} would have about {say.number(region.unchecked, 2)}."
-        )
+        text += " The forecast expects growth to slow, as it mostly has in past outbreaks."
+        if not amounts.step.is_coarse:  # no growth goes on unchecked for months
+            amount = say.number(region.unchecked, 2) + "%" * (region.unit == "percent")
+            text += f" At today's pace, {block} {last} would have about {amount}."
     if beds := region.forecast_beds:
         occupied = say.between(
             beds["value"][-1], beds["lower"][-1], beds["upper"][-1], amounts.bare
