@@ -7,6 +7,7 @@ import pytest
 import epifit
 from epifit import result as results
 from epifit.report.region_plots import PLOTS
+from epifit.settings.analysis import Analysis
 from tests.project import ROOT
 from tests.project import epifit as command
 from tests.simulated import as_frame, noisy_wave
@@ -100,3 +101,7 @@ def test_save_writes_what_the_command_does_and_harms_no_file(winters, tmp_path):
     with pytest.raises(epifit.EpifitError, match="was changed after"):
         winters.save(tmp_path / "ours")
     assert ours["summary.csv"].read_text() == "mine"
+
+
+def test_a_setting_that_names_a_file_may_be_a_path():
+    assert Analysis.parse({"source": "csv", "file": WINTERS}).file == str(WINTERS)

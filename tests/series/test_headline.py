@@ -177,7 +177,7 @@ def test_a_peak_whose_interval_goes_beyond_the_data_is_not_past():
 def test_a_season_that_has_not_begun_is_not_given_last_winters_peak(tmp_path):
     real_frame("flusight", ["United States"], "2025-07-19").to_csv(tmp_path / "us.csv", index=False)
     said = " ".join(command(tmp_path, "fit", "us.csv", "--disease", "influenza").split())
-    assert "The 2025/26 season has not begun" in said
+    assert "The 2025/26 season has stayed at the baseline so far" in said
     assert "This season's peak is probably still to come" in said and "8 Feb 2025" not in said
     so_far = pd.read_csv(tmp_path / "us.csv")["new_cases"].tail(3).sum()  # July's three weeks
     assert f"and {so_far:,.0f} in this season" in said

@@ -151,7 +151,7 @@ def find_thin_holiday(values: Array, holidays: Array, step: int) -> Doubt | None
     growth = np.clip(before / earlier, 0.5, 1)  # a rise may have ended by itself
     usual = np.resize(values[first - week : first], stop - first) * growth
     seen, expected = np.nansum(values[first:stop]), np.nansum(usual)
-    if seen > expected * (1 - _LEAST_SD) - np.sqrt(expected):
+    if seen >= expected * (1 - _LEAST_SD) - np.sqrt(expected):
         return None
     return Doubt("maybe_holiday", first, stop, _THIN_HOLIDAY, seen, expected)
 

@@ -1,5 +1,6 @@
 """What all parts of the configuration share: strict keys and readable errors."""
 
+import os
 import re
 from collections.abc import Callable, Iterable
 from datetime import date
@@ -36,7 +37,11 @@ class Section(BaseModel):
                 context = {"key": str(key), "hint": suggest(str(key), valid)}
                 raise PydanticCustomError("unknown_key", "unknown key '{key}'. {hint}", context)
         # A key with nothing after it takes its default.
-        return {key: value for key, value in given.items() if value is not None}
+        return {
+            key: os.fspath(value) if isinstance(value, os.PathLike) else value
+            for key, value in given.items()
+            if value is not None
+        }
 
     @classmethod
     def parse(cls, given: Any, locate: Callable[[Place], str] | None = None) -> Self:

@@ -73,7 +73,9 @@ def _describe_present(region: Any, credit: Credit) -> str:
     if region.probability_over >= _WORTH_SAYING:
         chance = say.probability(region.probability_over)
         parts += [f"The chance that no further case follows from those so far is {chance}."]
-        parts += ["The forecast also allows for missed and imported cases."] * bool(region.forecast)
+        parts += ["The forecast also allows for what is missed or imported."] * bool(
+            region.forecast
+        )
     return say.join(*parts)
 
 

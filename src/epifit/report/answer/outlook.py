@@ -18,7 +18,7 @@ def name_peak(region: Any) -> tuple[str, str]:
     if peak := region.peak:
         date = str(say.dates(peak["weeks"])[1])
         if peak["to_come"][0] > 0.5:
-            if _is_too_early(peak):
+            if _is_too_early(region):
                 return date, "too early to tell"
             return date, f"around {say.day(date)}"
         return (date, say.day(date)) if region.counts != "active" else ("", "passed")
@@ -42,7 +42,7 @@ def describe_peak(region: Any, amounts: say.Amounts) -> str:
     when, (median, lower, upper) = amounts.date(likeliest), peak["height"]
     height = amounts.named(amounts.bare(median), amounts.block)
     likely = _state_range(lower, upper, amounts)
-    if to_come > 0.5 and _is_too_early(peak):
+    if to_come > 0.5 and _is_too_early(region):
         return f"It is too early to tell when this {peak['of']} will peak, or how high."
     if to_come > 0.5:
         span = f"{amounts.date(first, False)} to {amounts.date(last, False)}"
@@ -72,10 +72,12 @@ def _explain_height(fan: dict[str, Any], date: Any, height: float, amounts: say.
     )
 
 
-def _is_too_early(peak: dict[str, Any]) -> bool:
+def _is_too_early(region: Any) -> bool:
     """Nobody can act on a range that spans over a hundredfold."""
+    peak = region.peak
     ranges = peak["height"], peak.get("more", peak["height"])
-    floor = 0.1 * peak["height"][1]  # or a wave that may end at once would always be too early
+    # Without a floor, a wave that may end at once would always be too early.
+    floor = max(0.1 * peak["height"][1], region.unit == "count")
     return any(upper > _TOO_WIDE * max(lower, floor) for _, lower, upper in ranges)
 
 
@@ -88,6 +90,8 @@ def _state_range(lower: float, upper: float, amounts: say.Amounts) -> str:
 def _describe_highest(region: Any) -> str:
     if pd.isna(region.observed_peak_date):
         return ""
+    if (amounts := say.Amounts(region, "")).step.is_coarse:
+        return f"The data were highest in {amounts.date(region.observed_peak_date)}."
     return f"The data were highest around {say.day(region.observed_peak_date)}."
 
 
@@ -138,7 +142,7 @@ def describe_size(region: Any, amounts: say.Amounts) -> str:
             text += f", and {exact(so_far)} in this season"
         elif start >= region.start + pd.Timedelta(days=14) and so_far < region.cases:
             text += f", and {exact(so_far)} since the last trough, in {amounts.date(start)}"
-        early = _is_too_early(peak)
+        early = _is_too_early(region)
         median, lower, upper = peak["soon" if early else "more"]
         amount, likely = amounts.bare(median), _state_range(lower, upper, amounts)
         if early:

@@ -42,7 +42,8 @@ def _describe_level(region: Any, amounts: say.Amounts) -> str:
     season, onset = region.season, amounts.bare(region.season["onset_threshold"])
     if pd.isna(season["onset_date"]):
         text = (
-            f"The {season['season']} season has not begun: no {amounts.block} has passed {onset}."
+            f"The {season['season']} season has stayed at the baseline so far: "
+            f"no {amounts.block} has passed {onset}."
         )
     else:
         now = "back at the baseline" if region.level == "baseline" else region.level
