@@ -8,7 +8,7 @@ from epifit.arrays import Array, Z
 from epifit.errors import EpifitError
 from epifit.fitting.candidates import find_candidates
 from epifit.fitting.course import derive_course, derive_rates
-from epifit.fitting.draws import Draws, equal_weights, normal_scores
+from epifit.fitting.draws import COUNT, Draws, equal_weights, normal_scores
 from epifit.fitting.loss import rmsle
 from epifit.fitting.observation import Noise, Observation
 from epifit.fitting.optimiser import minimise
@@ -76,14 +76,15 @@ class CompartmentFit:
     def _predict(self, last_day: int) -> tuple[Array, Prediction, Array]:
         """Return the draws, their run and their weights. One that cannot be run stops them all."""
         problem, samples = self.problem, self._samples
+        ends = np.cumsum([sample.points.shape[1] for sample in samples])
         for share in (1.0, 0.3, 0.0):
             points = np.hstack([sample.narrow(share) for sample in samples])
             prediction = problem.predict(points, last_day)
-            models = np.hsplit(problem.counterpart(prediction), len(samples))
+            models = np.hsplit(problem.counterpart(prediction), ends[:-1])
             weights = np.hstack(
                 [weigh(problem, *pair) for pair in zip(samples, models, strict=True)]
             )
-            if weights.sum() > 1 and np.isfinite(prediction.daily["cases"][-1, 0]):
+            if weights.sum() > 1 / COUNT and np.isfinite(prediction.daily["cases"][-1, 0]):
                 break
         return points, prediction, weights
 

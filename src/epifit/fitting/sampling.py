@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from epifit.arrays import Array, Z
-from epifit.fitting.draws import ESTIMATE, LIMIT, normal_scores
+from epifit.fitting.draws import COUNT, ESTIMATE, LIMIT, normal_scores
 from epifit.fitting.loss import sensitivity
 from epifit.fitting.observation import Noise
 from epifit.fitting.parameters import SIZES
@@ -55,7 +55,7 @@ def sample_points(problem: Problem, optimum: Array, chance: float) -> Sample:
     margins = Z * np.sqrt(np.maximum(np.diag(covariance), 0))
     variances, axes = np.linalg.eigh(covariance)
     covariance = (axes * variances.clip(1e-30, _WIDEST_DRAWS**2)) @ axes.T
-    points = optimum[:, None] + _spread(covariance)
+    points = optimum[:, None] + _spread(covariance, chance)
     for n in (n for n, name in enumerate(problem.free) if name in SIZES):
         points[n, LIMIT] = -np.inf if problem.lower[n] < optimum[n] else optimum[n]
     points = _confine(problem, points, optimum, covariance)
@@ -63,15 +63,16 @@ def sample_points(problem: Problem, optimum: Array, chance: float) -> Sample:
     return Sample(points, margins, noise, model[:, 0].copy(), jacobian, chance)
 
 
-def _spread(covariance: Array) -> Array:
-    """Return normal errors. The widest axis takes the most evenly spread scores."""
+def _spread(covariance: Array, chance: float) -> Array:
+    """Return this fit's share of the errors. The widest axis takes the most evenly spread."""
     if not len(covariance):
         return normal_scores(1)[:0]
     sd = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     variances, axes = np.linalg.eigh(covariance / np.outer(sd, sd))
     axes *= np.sign(axes[np.abs(axes).argmax(axis=0), range(len(sd))])  # the same on every machine
     root = sd[:, None] * axes * np.sqrt(np.maximum(variances, 0))
-    return np.asarray(root[:, ::-1] @ normal_scores(len(sd)))
+    pairs = max(round(chance * COUNT / 2), 2 * len(sd))  # fewer could not spread along every axis
+    return np.asarray(root[:, ::-1] @ normal_scores(len(sd), 2 * min(pairs, COUNT)))
 
 
 def _confine(problem: Problem, points: Array, optimum: Array, covariance: Array) -> Array:
@@ -94,4 +95,4 @@ def weigh(problem: Problem, sample: Sample, model: Array) -> Array:
     misses = problem.losses(model, model[problem.leading, 0].copy())
     weights = np.exp(1 - np.maximum(misses / allowed, 1))
     weights[: LIMIT + 1] = 0
-    return np.asarray(sample.chance * weights)
+    return np.asarray(sample.chance * weights / (len(weights) - LIMIT - 1))
