@@ -44,8 +44,8 @@ def test_a_higher_wave_later_leaves_it_as_it_is():
 @pytest.mark.parametrize(
     ("cases", "keys", "reason"),
     [
-        (np.full(60, 50.0), {}, "no clear rise"),
-        (500 * rise(-0.05), {}, "no clear rise"),
+        (np.full(60, 50.0), {}, "fivefold rise"),
+        (500 * rise(-0.05), {}, "fivefold rise"),
         (np.append(900 * rise(-0.1), rise(0.1)), {"start": str(START + 55)}, "under way"),
         (40 + outbreak("seir", 2.0, 9000, 260, 0.001).cases, {}, "under way"),
         (np.round(rise(1.2, 9)), {}, "too fast"),

@@ -79,6 +79,15 @@ def test_a_dip_at_the_turn_of_the_year_is_learned_from_past_years():
     assert "holiday" in thin.warnings and "holiday" not in plain.warnings
 
 
+@pytest.mark.parametrize("dip", [0.25, 0.65])
+def test_a_year_whose_dip_is_unlike_the_others_makes_no_trend_in_january(dip):
+    dates = pd.date_range(end="2024-01-14", periods=52 * 5, freq="7D")
+    closed = ((dates.month == 12) & (dates.day >= 28)) | ((dates.month == 1) & (dates.day <= 3))
+    mean = 2000 * np.where(closed, np.where(dates > "2023-06", dip, 0.4), 1)
+    frame = pd.DataFrame({"date": dates, "new_cases": np.random.default_rng(0).poisson(mean)})
+    assert headline(frame).trend == "no clear trend"
+
+
 def test_without_past_years_it_is_doubted():
     frame = weeks_to_christmas(0, 0.7)
     assert "maybe_holiday" in headline(frame).warnings and headline(frame).trend != "shrinking"

@@ -21,6 +21,8 @@ from epifit.series.series import Reading, Series
 # Standard deviations from the nowcast's median, with their weights. Its errors run only partly
 # together from date to date, so these lie nearer than a full mixture's would.
 _NOWCAST_SHIFTS = {0: 0.4, -1: 0.3, 1: 0.3}
+# The error in a share reported is the same on all its dates, so it takes the full spread.
+_FULL_SPREAD = sum(weight * shift**2 for shift, weight in _NOWCAST_SHIFTS.items()) ** -0.5
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Evidence:
         return bool(self.doubt and self.doubt.chance > 0.5)
 
     def read(self, believed: bool = True, shift: int = 0) -> Reading:
-        log_share = self.reporting.log_share + shift * self.reporting.lean
+        log_share = self.reporting.log_share + shift * _FULL_SPREAD * self.reporting.lean
         factor, repair = np.exp(shift * self.log_sd - log_share), self.repair
         values, reported = repair.values * factor, self.expected * factor
         if repair.opening is not None:

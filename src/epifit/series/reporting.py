@@ -186,7 +186,6 @@ def _measure_holidays(
         telling = sum(effect.sd < prior.sd for effect in settled)
         if telling < _FEWEST_YEARS or usual.mean + Z * usual.sd > 0:
             return Effect(0, 0), []
-        return usual, [(touched, usual.widen(_APART)) for touched, _, _ in seen]
     expected = usual.widen(_APART)
     return usual, [
         (touched, expected.given(effect) if is_settled or reports.step == 1 else expected)

@@ -84,7 +84,7 @@ def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> di
         return {"R0_note": "The counts are too few to give R0."}
     counts, opens = fill_gaps(values[: known[-1] + 1]), series.window.start + int(known[0])
     if not (rise := find_rise(counts, series.step, serial.mean)):
-        return {"R0_note": "The counts show no clear rise from a low start, so they give no R0."}
+        return {"R0_note": "R0 needs a fivefold rise, and the counts so far show none."}
     rising, dated = counts[rise.first : rise.stop], slice(opens + rise.first, opens + rise.stop)
     earlier = np.nansum(series.cases.repair.values[: dated.start])
     if earlier > max(_TELLING, _MUCH * counts[rise.first : rise.top + 1].sum()):
