@@ -151,8 +151,10 @@ def test_one_wild_last_value_is_doubted_in_any_unit(unit, seed):
 def test_the_trend_and_r_never_differ_without_a_word():
     rows = pd.concat(
         epifit.smooth(real.real_frame("nyt", end=end), table="regions")
-        for end in ("2020-07-24", "2021-01-14")
-    ).query("trend in ('growing', 'shrinking')")
-    sign = np.where(rows.trend == "growing", 1, -1)
+        for end in ("2020-07-24", "2021-01-14", "2022-05-30")
+    )
+    sign = rows.trend.map({"growing": 1, "shrinking": -1})
     against = (sign * (rows.rt - 1) < 0) | (sign * rows.growth_rate < 0)
-    assert against.any() and (rows.warnings.str.contains("signs_differ") == against).all()
+    surer = (rows.trend == "no clear trend") & ((rows.rt_lower > 1) | (rows.rt_upper < 1))
+    assert against.any() and surer.any()
+    assert (rows.warnings.str.contains("signs_differ") == (against | surer)).all()

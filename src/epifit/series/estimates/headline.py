@@ -90,7 +90,7 @@ def summarise_region(
             warnings.append(("short_history", _SHORT_HISTORY))
         if now["warnings"] == "implausible":
             warnings.append(("implausible", "R now is beyond what is known of the disease"))
-    warnings += _compare_signs(trend, row.get("rt", math.nan))
+    warnings += _compare_signs(trend, row)
     if not active and (positivity := assess_positivity(prepared, trend, assumed)):
         row |= positivity.columns
         warnings += [("testing_changed", positivity.warning)] * bool(positivity.warning)
@@ -98,22 +98,20 @@ def summarise_region(
     return row | {"cases": row["cases"] * series.scale.in_all}, warnings
 
 
-def _compare_signs(trend: Trend, rt: float) -> list[tuple[str, str]]:
+def _compare_signs(trend: Trend, row: dict[str, Any]) -> list[tuple[str, str]]:
     """Each looks at other days, so near a turn they can point different ways."""
-    if trend.verdict not in ("growing", "shrinking"):
-        return []
+    rt, lower, upper = (row.get(name, math.nan) for name in ("rt", "rt_lower", "rt_upper"))
+    sign = {"growing": 1, "shrinking": -1}.get(trend.verdict, 0)
     rises = {"R now": rt - 1, "the growth rate": trend.rate}
-    sign = 1 if trend.verdict == "growing" else -1
-    if not (against := [name for name, rise in rises.items() if sign * rise < 0]):
+    if against := [name for name, rise in rises.items() if sign * rise < 0]:
+        verb = "points" if len(against) == 1 else "point"
+        clash = f"the trend is {trend.verdict}, but {' and '.join(against)} {verb} the other way"
+    elif trend.verdict == "no clear trend" and (lower > 1 or upper < 1):
+        clash = f"the trend is not clear, but R now is {'above' if lower > 1 else 'below'} 1"
+    else:
         return []
-    return [
-        (
-            "signs_differ",
-            f"the trend is {trend.verdict}, but {' and '.join(against)} "
-            f"point{'s' * (len(against) == 1)} the other way. The trend compares whole weeks, and "
-            "the others follow the newest days, so this may be a turn or an odd report",
-        )
-    ]
+    reason = "The trend compares whole weeks, and R follows the newest days"
+    return [("signs_differ", f"{clash}. {reason}, so this may be a turn or an odd report")]
 
 
 def _describe_last_week(series: Series, cases: Evidence) -> dict[str, Any]:
