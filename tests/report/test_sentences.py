@@ -35,6 +35,13 @@ def test_counts_that_surely_grow_are_never_without_a_wave():
     assert "cases are growing" in said and "no clear wave" not in said
 
 
+def test_a_file_that_opens_at_the_top_and_surely_falls_has_a_peak_and_a_size():
+    said = answer([3000, 3900, 2400, 4300, 3500, 2500, 1800], 7, disease="cholera")
+    assert (
+        "cases are shrinking" in said and "wave's peak was" in said and "more are to come" in said
+    )
+
+
 @pytest.mark.parametrize("days", [10, 13, 17])
 def test_a_young_outbreak_that_triples_in_a_week_is_said_to_grow(days):
     cases = np.random.default_rng(days).poisson(8 * 3 ** (np.arange(days) / 7))

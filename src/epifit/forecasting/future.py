@@ -25,15 +25,16 @@ class Future:
     lengths: Array  # the reports after the origin that belong to that season or wave
     wave_reports: int  # those of the latest wave, up to the origin
     so_far: float  # the reported total of that season or wave
-    is_growing: bool  # as the headline says
+    trend: int  # 1 where the headline says growing, -1 where it says shrinking, or else 0
 
     @property
     def has_wave(self) -> bool:
         """Is there a peak and a size to forecast? A season has both before its wave begins."""
         seen = self.seen
-        if seen.season or self.is_growing:
+        if seen.season or self.trend > 0:
             return True
-        return is_under_way(seen.wave) and not is_ripple(seen.totals, seen.start, seen.year)
+        under_way = self.trend < 0 or is_under_way(seen.wave)
+        return under_way and not is_ripple(seen.totals, seen.start, seen.year)
 
     @cached_property
     def _inside(self) -> Array:

@@ -164,7 +164,7 @@ class Ensemble:
         if "deaths" in ahead:
             ahead["deaths"] = ahead["deaths"].round()
         repaired, reported, so_far = self._known.totals[place].astype(float)
-        silent = unseen.shape[1]
+        silent, growing = unseen.shape[1], snapshot["chance_growing"]
         weeks = slice(-(seen.season[0] if seen.season else len(seen.wave)) - silent, None)
         sound = np.tile(repaired[weeks][: -silent or None], (count, 1))
         past = _draw_past(np.hstack([sound, unseen]), reported[weeks], rng)
@@ -181,7 +181,7 @@ class Ensemble:
             np.maximum(lengths, SHORTEST_WAVE),
             len(seen.wave) + silent,
             float(np.nansum(so_far[weeks])),
-            bool(snapshot["chance_growing"] >= CERTAIN),
+            int(growing >= CERTAIN) - int(1 - growing >= CERTAIN),
         )
 
 

@@ -179,9 +179,10 @@ def describe_forecast(region: Any, amounts: say.Amounts) -> str:
     stated = region.last_reported if pd.isna(region.last_expected) else region.last_expected
     if not abs(region.last_week - stated) <= _ALIKE * stated + 0.5 * (region.unit == "count"):
         text += f" That takes the last {block} to be about {amounts.bare(region.last_week)}."
-    if region.turn == "up":
+    rises = region.probability_higher > 0.5
+    if region.turn == "up" or (region.trend == "shrinking" and rises):
         text += " So the forecast expects the fall to pause or turn."
-    if region.turn == "down":
+    if region.turn == "down" or (region.trend == "growing" and not rises):
         text += " So the forecast expects the rise to pause or turn."
     elif region.trend == "growing" and region.unchecked > fan["high"][-1]:
         text += " The forecast expects growth to slow, as it mostly has in past outbreaks."
