@@ -31,12 +31,17 @@ from epifit.series.waves import has_seasons
 from epifit.task import Task
 from epifit.verdicts import CERTAIN
 
+# Shares are by horizon. The growth member sees a turn first, so the others mostly begin with less.
+_EVEN, _RISING = np.ones(HORIZONS), np.array([0.5, 0.8, 1, 1])
 # The trees know only weeks, so the growth member has more to add where there are days.
-_TREES_SHARE = {Period.DAY: 0.35, Period.WEEK: 0.8, Period.MONTH: 0.0}
+_TREES_SHARE = {Period.DAY: 0.35 * _RISING, Period.WEEK: 0.8 * _RISING, Period.MONTH: 0 * _EVEN}
+_TREES_SHARE_AT_HUB = 0.8 * _EVEN  # they know its disease and its calendar, so networks have none
 # The network's share for one young series, and where the other members have more to go by.
-_NETWORK_SHARE = {Period.DAY: (0.55, 0.35), Period.WEEK: (0.9, 0.6), Period.MONTH: (1.0, 1.0)}
-# Where there are days, the growth member sees a turn first, so the others begin with less say.
-_SAY_BESIDE_DAYS = np.array([0.5, 0.8, 1, 1])  # by horizon
+_NETWORK_SHARE = {
+    Period.DAY: (0.55 * _RISING, 0.35 * _RISING),
+    Period.WEEK: (0.9 * _EVEN, 0.5 * _RISING),
+    Period.MONTH: (_EVEN, _EVEN),
+}
 _MORE_REGIONS, _MORE_WEEKS = (1, 5), (26, 52)  # either leads from the first share to the second
 _FEWEST_WEEKS = 4  # of history, without which the other members lack the lags that they read
 _REVISED_SD = 0.03  # of the log of a hub's past week
@@ -71,14 +76,11 @@ class Ensemble:
         self._learned = Learned.of(known.histories, origins, hub)
         self._shifts = find_shifts(known.histories, known.visits, origins, hub)
         regions = np.sum(~np.isnan(self.snapshots["silence"][..., CASES]), axis=1)
-        lengths, ends = (
-            np.sum(~np.isnan(known.histories), axis=-1),
-            _NETWORK_SHARE[task.counts.step],
+        lengths = np.sum(~np.isnan(known.histories), axis=-1)
+        self._maturity = np.maximum(
+            np.interp(regions, _MORE_REGIONS, (0, 1))[:, None],
+            np.interp(lengths, _MORE_WEEKS, (0, 1)),
         )
-        shares = np.minimum(
-            np.interp(regions, _MORE_REGIONS, ends)[:, None], np.interp(lengths, _MORE_WEEKS, ends)
-        )
-        self._shares = shares * (not hub)  # at a hub the trees know the disease and its calendar
         self.openings = [
             find_opening(
                 as_it_stood(task.counts, day) if task.real_time else task.counts.until(day),
@@ -94,8 +96,8 @@ class Ensemble:
             return
         members = spread_out(self._medians[:, row], self._spreads[:, row])
         trees = self._learned.weeks(row)
-        say = _SAY_BESIDE_DAYS if self._counts.step is Period.DAY else np.ones(HORIZONS)
-        weeks = blend(members[:, CASES, :HORIZONS], trees, _TREES_SHARE[self._counts.step] * say)
+        trees_share = _TREES_SHARE_AT_HUB if self._hub else _TREES_SHARE[self._counts.step]
+        weeks = blend(members[:, CASES, :HORIZONS], trees, trees_share)
         for (number, seen), features in zip(
             situations.items(), tabulate([*situations.values()]), strict=True
         ):
@@ -105,8 +107,7 @@ class Ensemble:
             # The network begins after the last report, which may lie before the origin.
             silent = int(self.snapshots["silence"][number, row, CASES])
             unseen, cases = futures[:, :silent], futures[:, silent:]
-            young = len(seen.totals) < _FEWEST_WEEKS and not self._hub
-            shares = np.ones(HORIZONS) if young else self._shares[number, row] * say
+            shares = self._weigh_network(seen, self._maturity[number, row])
             first = blend(weeks[number], paths.take_quantiles(cases[:, :HORIZONS]), shares)
             snapshot = self.snapshots[number, row]
             share = np.pad(shares, (0, cases.shape[1] - HORIZONS), "edge")
@@ -118,6 +119,14 @@ class Ensemble:
                 ahead["deaths"] = paths.under_readings(deaths, snapshot, DEATHS, rng)
             lengths = np.full(count, seen.season[1]) if seen.season else lengths
             yield number, self._settle((number, row), seen, unseen, ahead, lengths - silent, rng)
+
+    def _weigh_network(self, seen: Situation, maturity: float) -> Array:
+        if self._hub:
+            return np.zeros(HORIZONS)
+        if len(seen.totals) < _FEWEST_WEEKS:
+            return _EVEN
+        young, mature = _NETWORK_SHARE[self._counts.step]
+        return young + maturity * (mature - young)
 
     def _list_situations(self, row: int) -> Iterator[tuple[int, Situation]]:
         counts, assumed = self._counts, assume(self._task.analysis)
