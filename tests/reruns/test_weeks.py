@@ -251,4 +251,4 @@ def test_own_versions_stand_in_for_the_hubs(fault, tmp_path, server, recwarn):
             "flusight", mirror=server.url, versions=True, refresh=True, data_dir=tmp_path
         )
     assert api.nowcast(frame).value.to_numpy() == pytest.approx(nowcast_without_mishaps(51, 60))
-    assert "epifit's own versions" in str(recwarn[-1].message)
+    assert "epifit's own versions" in " ".join(str(warning.message) for warning in recwarn)
