@@ -143,6 +143,19 @@ def renewal_outbreak(r, serial, delay, level, rng, size=None):
     return observe(mean, rng, size) if size else rng.poisson(mean).astype(float)
 
 
+def closed_group(generation, people, r0, rng, days=80):
+    """Return the daily cases of a chain-binomial outbreak, as in a school, and each day's R."""
+    weights = whole_days({"mean": generation, "sd": 0.45 * generation}, 1)
+    cases, r = np.zeros((2, days))
+    cases[0] = 2
+    for day in range(1, days):
+        force, left = np.convolve(cases, weights)[day], int(people - cases.sum())
+        risk = -np.expm1(-r0 * force / people)
+        cases[day] = rng.binomial(left, risk)
+        r[day] = left * risk / force if force > 1e-9 else r0 * left / people
+    return cases, r
+
+
 def surveillance_series(count, seed=0):
     """Return seven years of weeks by series, and which weeks belong to the last year's outbreak."""
     rng, weeks = np.random.default_rng(seed), np.arange(7 * 52)

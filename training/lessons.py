@@ -137,15 +137,15 @@ def _to_months(weeks: Array, first: np.datetime64) -> tuple[Array, Array]:
 
 def _from_series(
     totals: Array, dates: Array, year: int, disease: str, group: str, generation: float,
-    rng: np.random.Generator, usable: Array | None = None, last_days: Array | None = None,
+    rng: np.random.Generator, usable: Array | None = None, days: Array | None = None,
 ) -> Iterator[Example]:  # fmt: skip
     later = totals if usable is None else np.where(usable, totals, np.nan)
     opening = _find_opening(totals, dates) if year > 12 else None
     for origin in (np.flatnonzero(~np.isnan(later[1:-1] + later[2:])) + 1).tolist():
         opens = 0 if rng.random() < 0.6 else int(rng.integers(max(origin - year, 0), origin))
         facts: dict[str, Any] = {"generation_days": _tell(generation, rng, _GENERATION_SD)}
-        if last_days is not None:
-            facts["last_days"] = _tell(last_days[origin], rng)
+        if days is not None and rng.random() < _TOLD:
+            facts["days"] = days[origin - 1 : origin + 1].ravel()
         if opening is not None and origin - opens > 2 * year:
             facts["season"] = count_weeks(dates[origin], opening)
         seen = Situation.of(totals[opens : origin + 1], year, **facts)
@@ -165,17 +165,21 @@ def _as_at_a_hub(example: Example, weekly: Weekly) -> Example:
 
 def _from_weekly(weekly: Weekly, year: int, rng: np.random.Generator) -> Iterator[Example]:
     for number, row in enumerate(weekly.counts):
+        days, group = None, "series" if weekly.days is None else "daily"
+        if weekly.days is not None:  # an origin may fall on any weekday
+            shift = number % 7
+            days = np.pad(weekly.days[number], (shift, 0))[: 7 * len(row)].reshape(-1, 7)
+            row = np.where(np.isnan(row), np.nan, days.sum(axis=1))
         totals = fill_gaps(row)
         if len(totals) < 10:
             continue
         dates, usable = weekly.dates[-len(totals) :], ~np.isnan(row[-len(totals) :])
         usable &= True if weekly.usable is None else weekly.usable[-len(totals) :]
-        days, group = None, "series" if weekly.last_days is None else "daily"
         if year == 12:
             usable = _to_months(700.0 * ~usable, dates[0])[0] < 1000
-            totals, dates = _to_months(totals, dates[0])
-        elif weekly.last_days is not None:
-            days = weekly.last_days[number, -len(totals) :]
+            (totals, dates), days = _to_months(totals, dates[0]), None
+        elif days is not None:
+            days = np.nan_to_num(days[-len(totals) :]).clip(0)
         facts = weekly.disease, group, weekly.generation_days
         for example in _from_series(totals, dates, year, *facts, rng, usable, days):
             yield example
@@ -200,13 +204,12 @@ def _from_simulations(group: str, year: int, rng: np.random.Generator) -> Iterat
         days = np.append(np.zeros(padding), days[np.argmax(days > 0) :])
         totals = days[: len(days) // size * size].reshape(-1, size).sum(axis=1)
         for origin in choose_origins(totals, year, rng):
-            until = days[: size * (origin + 1)]
-            last = np.log1p(until[-3:].sum()) - np.log1p(until[-10:-7].sum())
+            told = year > 12 and rng.random() < _TOLD
             seen = Situation.of(
                 totals[: origin + 1],
                 year,
                 population=people,
-                last_days=_tell(last, rng) if year > 12 else np.nan,
+                days=days[7 * (origin - 1) :][:14] if told else None,
                 generation_days=_tell(generation, rng, _GENERATION_SD),
             )
             end = find_end(totals, seen.start, origin, year)

@@ -33,7 +33,7 @@ class Weekly:
     seasonal: bool = False
     weight: float = 1.0
     usable: Array | None = None  # the weeks to learn from; the others are only history
-    last_days: Array | None = None  # as `Situation` has it, by region and week
+    days: Array | None = None  # of a daily source, by region
 
     @property
     def generation_days(self) -> float:
@@ -69,13 +69,13 @@ def _by_week(name: str, counts: Panel, least: float, weight: float) -> Weekly:
         for row in range(len(counts.regions))
     ]
     by_day = np.array(days).reshape(-1, len(counts.dates))[:, -7 * weeks :].reshape(-1, weeks, 7)
-    totals, last = by_day.sum(axis=2), np.log1p(np.nansum(by_day[..., -3:], axis=2).clip(0))
+    totals = by_day.sum(axis=2)
     totals[np.nancumsum(totals, axis=1) == 0] = np.nan
     return _of(
         name,
         replace(counts, dates=counts.dates[::-7][:weeks][::-1], values={"cases": totals}),
         weight=weight,
-        last_days=np.diff(last, prepend=0),
+        days=by_day.reshape(len(totals), -1),
     )
 
 

@@ -44,6 +44,7 @@ _NETWORK_SHARE = {
 }
 _MORE_REGIONS, _MORE_WEEKS = (1, 5), (26, 52)  # either leads from the first share to the second
 _FEWEST_WEEKS = 4  # of history, without which the other members lack the lags that they read
+_STEEP_FALL = 1, 2  # of log cases, a week. The other members know none, and lose their say over it
 _REVISED_SD = 0.03  # of the log of a hub's past week
 _FAR = 0.25  # of a week's cases
 _REPAIR_IS_RIGHT = 0.7  # so the answer follows the repair, and its ranges hold the report
@@ -107,7 +108,7 @@ class Ensemble:
             # The network begins after the last report, which may lie before the origin.
             silent = int(self.snapshots["silence"][number, row, CASES])
             unseen, cases = futures[:, :silent], futures[:, silent:]
-            shares = self._weigh_network(seen, self._maturity[number, row])
+            shares = self._weigh_network(seen, (number, row))
             first = blend(weeks[number], paths.take_quantiles(cases[:, :HORIZONS]), shares)
             snapshot = self.snapshots[number, row]
             share = np.pad(shares, (0, cases.shape[1] - HORIZONS), "edge")
@@ -120,13 +121,17 @@ class Ensemble:
             lengths = np.full(count, seen.season[1]) if seen.season else lengths
             yield number, self._settle((number, row), seen, unseen, ahead, lengths - silent, rng)
 
-    def _weigh_network(self, seen: Situation, maturity: float) -> Array:
+    def _weigh_network(self, seen: Situation, place: tuple[int, int]) -> Array:
         if self._hub:
             return np.zeros(HORIZONS)
         if len(seen.totals) < _FEWEST_WEEKS:
             return _EVEN
         young, mature = _NETWORK_SHARE[self._counts.step]
-        return young + maturity * (mature - young)
+        share = young + self._maturity[place] * (mature - young)
+        collapse = np.interp(
+            -np.nan_to_num(self.snapshots["trend_growth"][place]), _STEEP_FALL, (0, 1)
+        )
+        return np.asarray(share + collapse * (1 - share))
 
     def _list_situations(self, row: int) -> Iterator[tuple[int, Situation]]:
         counts, assumed = self._counts, assume(self._task.analysis)
@@ -141,7 +146,7 @@ class Ensemble:
                 totals,
                 YEARS[counts.step.block.noun],
                 population=self._count_people(row, float(snapshot["ceiling"]), generation),
-                last_days=snapshot["latest_growth"] if counts.step is Period.DAY else np.nan,
+                days=snapshot["days"] if counts.step is Period.DAY else None,
                 generation_days=generation,
                 season=None if opening is None else count_weeks(last, opening),
                 hub=self._hub and (self._hub.disease, float(calendar_week(np.array(last)))),

@@ -9,11 +9,12 @@ from epifit.forecasting.learned.features import HISTORY_WEEKS
 from epifit.forecasting.origins import weekly_totals
 from epifit.nowcasting.known import completed
 from epifit.observations.panel import Panel
+from epifit.observations.periods import Period
 from epifit.observations.signals import TARGETS
 from epifit.series.estimates.extinction import IMPORT_RATES, find_chance_over, weigh_import_rates
 from epifit.series.readings import Prepared
 from epifit.series.series import Series
-from epifit.series.weeks import sum_weeks, until_last_report
+from epifit.series.weeks import last_fortnight, sum_weeks, until_last_report
 from epifit.settings.periods import SerialInterval
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ SNAPSHOT = np.dtype(
         ("reported", float, len(TARGETS)),  # in the week that ends on the origin
         ("model_growth", float),  # of log cases, a week
         ("latest_growth", float),
+        ("days", float, 14),  # the last cases of a daily series
         ("model_deaths", float, MODELLED_WEEKS),
         ("population", float),
         ("late_sd", float, len(TARGETS)),  # of the log of the last week's nowcast
@@ -80,6 +82,7 @@ def take_snapshot(
             snapshot["late_sd"][number] = recent @ evidence.log_sd[-size:] / recent.sum()
         if target == "cases":
             snapshot["latest_growth"] = latest_growth
+            snapshot["days"] = last_fortnight(series) if series.step is Period.DAY else np.nan
     snapshot["model_growth"] = 7 * waves.latest_growth if waves else snapshot["latest_growth"]
     if waves and (deaths := waves.expect_deaths(7 * MODELLED_WEEKS)) is not None:
         snapshot["model_deaths"] = deaths.reshape(-1, 7).sum(axis=1)

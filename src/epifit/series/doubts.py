@@ -17,6 +17,7 @@ _LEAST_SD, _USUAL_SD = 0.05, 0.12
 _PAST_WEEKS = 10
 _TAILS = 4  # degrees of freedom of an ordinary surprise
 _INCOMPLETE, _BACKLOG, _SURGE = 0.05, 0.01, 0.012  # the chance of each in any week
+_TURN = 0.08  # the same of a steep fall, after weeks in which the log of the counts rose by 1
 _NEXT_TO_NOTHING = 0.15  # a density on top: an unfinished report often holds hardly anything
 _DEATHS_SURGE = 0.0005  # deaths follow cases, so they hardly jump by themselves
 _WORTH_SAYING = 0.5  # the odds that a surprise is no ordinary one
@@ -87,6 +88,10 @@ def find_doubt(values: Array, spans: Array, step: int, deaths: bool = False) -> 
     reach = dates[:, 0] * step / 7
     surge = np.exp(-np.abs(surprise) / reach) / reach * (surprise > 0)
     surge *= _DEATHS_SURGE if deaths else _SURGE
+    # A fast rise ends in a fast fall, which also takes time.
+    before = [total(ends[0] - dates[:, 0] - n * lag, lag) + _STEADYING for n in range(3)]
+    steepest = np.max(-np.diff(np.log(before), axis=0), axis=0).clip(0)
+    turn = _TURN * steepest**2 * reach * (any_share + _NEXT_TO_NOTHING) * (surprise < 0)
     odds = (misleading + surge) / ordinary * (np.abs(surprise) > _USUAL_SD)
     best = int(np.argmax(odds))
     if odds[best] < _WORTH_SAYING:
@@ -101,7 +106,7 @@ def find_doubt(values: Array, spans: Array, step: int, deaths: bool = False) -> 
         "maybe_backlog" if surprise[best] > 0 else "maybe_incomplete",
         stop - int(dates[best, 0]),
         stop,
-        float((misleading / (misleading + surge + ordinary))[best]),
+        float((misleading / (misleading + surge + turn + ordinary))[best]),
         float(np.exp(logs[best, 0]) - 1),
         float(max(np.exp(expected[best]) - 1, 0)),
     )

@@ -28,6 +28,13 @@ def until_last_report(measure: Reading, step: int) -> tuple[Array, int]:
     return filled, len(values) - 1 - int(known[-1])
 
 
+def last_fortnight(series: Series) -> Array:
+    """Return a daily series' last 14 days. Before a young file, cases were none or as at first."""
+    values = until_last_report(series.cases, series.step)[0]
+    before = 0 if values[0] <= _FIRST_CASES else values[:7].mean()
+    return np.append(np.full(14, before), values)[-14:]
+
+
 def sum_weeks(series: Series) -> tuple[Array, int]:
     """Return the weekly cases, and the silent dates after them."""
     values, silent = until_last_report(series.cases, series.step)

@@ -11,6 +11,7 @@ from epifit.series.waves import centred_mean, find_start
 
 YEARS = {"week": 52, "month": 12}  # reports, by period
 _HORIZONS, _PAST_YEARS, _MOST_LEFT = 4, 5, 7.0
+_NO_DAYS = np.full(14, np.nan)
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Situation:
     year: int
     start: int  # of its latest wave
     population: float = np.inf
-    last_days: float = np.nan  # the growth of its last days, a week, where it has days
+    days: Array | None = None  # its last fortnight by day, where it has days
     generation_days: float = np.nan
     season: tuple[int, int] | None = None  # the season's reports so far, and those to come
     hub: tuple[str, float] | None = None  # a US hub's disease, and the weeks since 1 August
@@ -32,7 +33,7 @@ class Situation:
 
     @property
     def network(self) -> str:
-        return "month" if self.year <= 12 else "week" if np.isnan(self.last_days) else "day"
+        return "month" if self.year <= 12 else "week" if self.days is None else "day"
 
     @property
     def people_left(self) -> float:
@@ -76,6 +77,7 @@ def tabulate(situations: list[Situation]) -> Array:
         np.array([_describe_wave(situation) for situation in situations]),
         _describe_past_years(back, year) - np.where(np.arange(13) < 6, level, 0),
         np.array([_describe_setting(situation) for situation in situations]),
+        _describe_days(np.array([_NO_DAYS if s.days is None else s.days for s in situations])),
     ]
     return np.hstack(columns).astype(np.float32)
 
@@ -113,13 +115,24 @@ def _describe_setting(situation: Situation) -> list[float]:
             np.log(len(so_far) - so_far.argmax()),
         ]
     return [
-        np.clip(situation.last_days, -3, 3),
         np.log(situation.generation_days),
         *season,
         np.sin(2 * np.pi * week / 52),
         np.cos(2 * np.pi * week / 52),
         *(float(disease == name) for name in KINDS),
     ]
+
+
+def _describe_days(days: Array) -> Array:
+    """Return the last days' growth over a week, and how each week's ends stand to its mean.
+
+    A fast outbreak can peak within a week whose total still rises. The week before shows how much
+    of that shape is the weekdays'.
+    """
+    weeks = days.reshape(len(days), 2, 7)
+    growth = np.diff(np.log1p(weeks[..., -3:].sum(axis=-1)))
+    first, last, whole = (np.log(weeks[..., part].mean(axis=-1) + 1) for part in np.s_[:2, -2:, :])
+    return np.hstack([growth, first - whole, last - whole]).clip(-3, 3)
 
 
 def _describe_past_years(back: Array, year: int) -> Array:

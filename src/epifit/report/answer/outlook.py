@@ -59,7 +59,9 @@ def describe_peak(region: Any, amounts: say.Amounts) -> str:
     state = "may be now, in" if likeliest == region.end.to_datetime64() else "was probably"
     if to_come < _SURELY_PASSED:
         return f"{whose} was {when}, at {height}. {higher}"
-    return f"{whose} {state} {when}, at {height}{likely}. {higher}"
+    low, high = amounts.bare(lower), amounts.bare(upper)
+    final = f"The 80% range for the {peak['of']}'s highest {amounts.block} is {low} to {high}."
+    return say.join(f"{whose} {state} {when}, at {height}.", higher, final * (low != high))
 
 
 def _explain_height(fan: dict[str, Any], date: Any, height: float, amounts: say.Amounts) -> str:

@@ -7,7 +7,7 @@
 The unknowns are log I, a day each. Every residual touches a run of them, so Fisher scoring is
 banded. The size of the steps and the dispersion are fitted along the way, by MacKay's (1992)
 updates of the marginal likelihood. Both may drift, so that a lockdown or a change of rhythm
-does not set the smoothing for other months.
+does not set the smoothing for other months. The steps are also larger after a steep rise.
 """
 
 import math
@@ -26,6 +26,7 @@ _KEPT_A_GENERATION = 0.96  # of log R, before the data speak
 _LONGEST_RUNS, _LOOSEST_STEP = 0.15, 0.1
 _SEEDING_SD = 0.01  # of the change in growth from day to day, before the data begin
 _FIRST_SD = 30.0  # of the first log R, in usual steps
+_HASTE_DAYS = 14  # over which a rise is remembered
 _JUMP_SD = 1.0  # of log R
 _USUAL_DISPERSION, _LEAST_DISPERSION = 0.01, 1e-5
 _OUTLIER_SDS = 2.5  # beyond this, a report's weight falls as under Student's t
@@ -46,6 +47,7 @@ class Renewal:
     delay: Array = field(default_factory=lambda: np.ones(1))  # d, from 0 days up
     persistence: float = 0.99  # the share of log R that a day keeps, before the data speak
     jumps: tuple[int, ...] = ()  # days on which R may change at once, as under a measure
+    haste: float = 0.0  # how much faster R may move after a steep rise
 
     @property
     def lead(self) -> int:
@@ -83,13 +85,17 @@ class Curve:
 
 def fit_r(
     reports: Reports, days: int, serial: Array, delay: Array, generation_days: float,
-    imported: Array | None = None,
+    imported: Array | None = None, haste: float = 0.0,
 ) -> Curve:  # fmt: skip
-    """Fit R(t). A stiff start can take the generations of a small outbreak for noise. Its misses
-    then run on, and a looser one follows.
-    """
     persistence = _KEPT_A_GENERATION ** (1 / max(generation_days, 3))
-    model = Renewal(serial, _USUAL_STEP, _MOMENTUM, delay, persistence)
+    model = Renewal(serial, _USUAL_STEP, _MOMENTUM, delay, persistence, haste=haste)
+    return fit_closely(reports, days, model, imported)
+
+
+def fit_closely(
+    reports: Reports, days: int, model: Renewal, imported: Array | None = None
+) -> Curve:
+    """A stiff start can take a small outbreak for noise. If its misses run on, start looser."""
     curve = fit_renewal(reports, days, model, imported)
     while curve.runs > _LONGEST_RUNS and model.usual_step < _LOOSEST_STEP:
         model = replace(model, usual_step=3 * model.usual_step)
@@ -115,6 +121,7 @@ def fit_renewal(
     seeding = np.full(len(model.serial) - 1, _SEEDING_SD**-2)
     seeding[-1] = (_FIRST_SD * model.usual_step / (1 - model.momentum) ** 0.5) ** -2
     ordinary = ~np.isin(np.arange(len(steps.values)) + 2 - len(model.delay), model.jumps)
+    haste = np.zeros(len(ordinary))
     for number in range(_MOST_STEPS):
         first, jacobian, mean = _expect(
             logs, weekdays, model.delay, reports.first, reports.last, lead, width
@@ -124,12 +131,13 @@ def fit_renewal(
         residuals, precision, tails = _weigh(reports.counts, mean, excess + reports.log_variance)
         tails[reports.trusted] = 1
         data = Rows(first, jacobian, residuals)
-        prior = Rows(
-            *_penalise(*_log_r(logs, others, model.serial), logs, model.momentum, model.persistence)
-        )
+        log_r = _log_r(logs, others, model.serial)
+        prior = Rows(*_penalise(*log_r, logs, model.momentum, model.persistence))
+        if model.haste and number in (2, 4, 6):
+            haste = _find_haste(log_r[2][1:], model)
         weights = (
             precision * tails,
-            np.append(seeding, np.where(ordinary, 1 / steps.values, _JUMP_SD**-2)),
+            np.append(seeding, np.where(ordinary, 1 / (steps.values + haste**2), _JUMP_SD**-2)),
         )
         total = Quadratic.of_rows(size, (data, weights[0]), (prior, weights[1]))
         total.band[0] += 1e-6  # holds a level that only zeros speak of
@@ -154,6 +162,17 @@ def fit_renewal(
     return Curve(
         model, logs, others, solution, runs, total.constant, complexity, converged, step_sd, weights
     )
+
+
+def _find_haste(log_r: Array, model: Renewal) -> Array:
+    """Return the sd that a recent rise adds to each day's step: a fast outbreak also turns fast.
+
+    As people run out, the growth rate r falls by about r² a day, and log R is r × a generation.
+    """
+    fading = np.exp(-np.arange(4 * _HASTE_DAYS) / _HASTE_DAYS) / _HASTE_DAYS
+    lately = np.convolve(log_r.clip(0) ** 2, fading)[: len(log_r)]
+    generation = model.serial @ np.arange(len(model.serial))
+    return np.asarray(model.haste * lately / generation * (1 - model.momentum))
 
 
 def _measure_runs(counts: Array, means: Array) -> float:

@@ -21,6 +21,7 @@ Columns = dict[str, Array]
 _WARM_UP_DAYS = 84  # before the window; earlier days no longer move its R
 _WHOLE_DAYS_SD = 0.005  # what counting in whole days costs, however many the cases
 _LARGEST_LOG = 10.0
+_HASTE = 3.0  # chosen on the outbreaks of `python -m tests.benchmarks.closed_groups`
 
 
 def estimate_rt(prepared: Prepared, analysis: Analysis) -> dict[str, Columns]:
@@ -137,7 +138,7 @@ def _fit_reading(series: Series, serial: SerialInterval, delay: Array) -> _LogR 
     length = len(trim(serial_weights(serial, serial.mean_sd)))
     reports, imported = take_local(series, reports, first, days, delay)
     weights = trim(serial_weights(serial), max(length, 2))
-    curve = fit_r(reports, days, weights, delay, serial.mean, imported)
+    curve = fit_r(reports, days, weights, delay, serial.mean, imported, _HASTE)
     log_r = curve.log_r()
     variance = curve.solution.variances(log_r) + _WHOLE_DAYS_SD**2
     if serial.mean_sd:

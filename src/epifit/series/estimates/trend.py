@@ -2,26 +2,29 @@
 
 The trend compares the fortnight around the last day, whose second week is still to come, with
 the fortnight before. The renewal model with a generation of one day, in which log R is simply
-the growth rate, gives the coming week and the noise. In monthly data, read months for weeks.
+the growth rate, gives the coming week and the noise. Counts that now halve within a week are not
+growing, however the fortnights compare. In monthly data, read months for weeks.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import ndtr, stdtr
 
 from epifit.arrays import Array, trailing_sum
 from epifit.observations.periods import Period
-from epifit.series.estimates.renewal import Renewal, fit_renewal
+from epifit.series.estimates.renewal import Curve, Renewal, fit_closely
 from epifit.series.estimates.rt import FEWEST_WEEKLY
 from epifit.series.readings import Prepared
 from epifit.series.series import Series
 from epifit.verdicts import CERTAIN, PROBABLE, Verdict
 
-_GROWTH = Renewal(np.array([0.0, 1.0]), usual_step=0.007, momentum=0.0)
+# With more haste, fewer of the clear changes in real waves are called.
+_GROWTH = Renewal(np.array([0.0, 1.0]), usual_step=0.007, momentum=0.0, haste=0.5)
 _FITTED_DAYS, _FEWEST_REPORTS, _WEEKS = 84, 8, 8
 _FORTNIGHT = 14
+_COLLAPSE = -math.log(2) / 7
 
 # These make the probability match hindsight. They were chosen on `jhu-global` alone.
 _CARRIED_ON = 0.5  # of next week's growth on the curve
@@ -110,7 +113,7 @@ def _measure_change(series: Series) -> tuple[float, float]:
     reports, days = cases.reports, series.complete * step
     first = min(days - _FITTED_DAYS, reports.first[-_FEWEST_REPORTS:][0])
     first = min(max(first, reports.first[0]), days - 3 * 7)
-    curve = fit_renewal(reports.since(first), days - first + 7, _GROWTH)
+    curve = fit_closely(reports.since(first), days - first + 7, _GROWTH)
 
     level = np.exp(curve.logs[-2 * _FORTNIGHT :]).reshape(2, _FORTNIGHT)
     earlier, later = totals = level.sum(axis=1)
@@ -155,4 +158,16 @@ def _measure_change(series: Series) -> tuple[float, float]:
     z = centre / sd + _LEAN
     chance = stdtr(_TAILS_RISING if z > 0 else _TAILS_FALLING, z)
     chance += (0.5 - chance) * _ERRATIC * misses
-    return float(chance), math.log(later / earlier) / _FORTNIGHT * step / series.step
+    rate, (today, collapse) = math.log(later / earlier) / _FORTNIGHT, _measure_today(curve)
+    return float(chance * (1 - collapse)), (today if collapse > 0.5 else rate) * step / series.step
+
+
+def _measure_today(curve: Curve) -> tuple[float, float]:
+    """Return the growth rate on the last day, and the chance that counts halve within a week.
+
+    A fast outbreak can be nearly over while its last fortnight still exceeds the one before.
+    """
+    gradient = np.zeros(len(curve.logs))
+    gradient[[-9, -8]] = -1, 1  # the curve runs a week beyond the last day
+    rate, sd = float(gradient @ curve.logs), math.sqrt(curve.solution.variance(gradient))
+    return rate, float(ndtr((_COLLAPSE - rate) / sd))
