@@ -44,7 +44,7 @@ _NETWORK_SHARE = {
 }
 _MORE_REGIONS, _MORE_WEEKS = (1, 5), (26, 52)  # either leads from the first share to the second
 _FEWEST_WEEKS = 4  # of history, without which the other members lack the lags that they read
-_STEEP_FALL = 1, 2  # of log cases, a week. The other members know none, and lose their say over it
+_STEEP_FALL = 1, 2  # of log cases, a week. The other members cannot follow it, and give way
 _REVISED_SD = 0.03  # of the log of a hub's past week
 _FAR = 0.25  # of a week's cases
 _REPAIR_IS_RIGHT = 0.7  # so the answer follows the repair, and its ranges hold the report

@@ -89,16 +89,13 @@ def fit_r(
 ) -> Curve:  # fmt: skip
     persistence = _KEPT_A_GENERATION ** (1 / max(generation_days, 3))
     model = Renewal(serial, _USUAL_STEP, _MOMENTUM, delay, persistence, haste=haste)
-    return fit_closely(reports, days, model, imported)
+    return loosen(fit_renewal(reports, days, model, imported), reports, days, imported)
 
 
-def fit_closely(
-    reports: Reports, days: int, model: Renewal, imported: Array | None = None
-) -> Curve:
+def loosen(curve: Curve, reports: Reports, days: int, imported: Array | None = None) -> Curve:
     """A stiff start can take a small outbreak for noise. If its misses run on, start looser."""
-    curve = fit_renewal(reports, days, model, imported)
-    while curve.runs > _LONGEST_RUNS and model.usual_step < _LOOSEST_STEP:
-        model = replace(model, usual_step=3 * model.usual_step)
+    while curve.runs > _LONGEST_RUNS and curve.model.usual_step < _LOOSEST_STEP:
+        model = replace(curve.model, usual_step=3 * curve.model.usual_step)
         curve = fit_renewal(reports, days, model, imported)
     return curve
 

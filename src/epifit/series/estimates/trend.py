@@ -14,7 +14,7 @@ from scipy.special import ndtr, stdtr
 
 from epifit.arrays import Array, trailing_sum
 from epifit.observations.periods import Period
-from epifit.series.estimates.renewal import Curve, Renewal, fit_closely
+from epifit.series.estimates.renewal import Curve, Renewal, fit_renewal, loosen
 from epifit.series.estimates.rt import FEWEST_WEEKLY
 from epifit.series.readings import Prepared
 from epifit.series.series import Series
@@ -113,7 +113,8 @@ def _measure_change(series: Series) -> tuple[float, float]:
     reports, days = cases.reports, series.complete * step
     first = min(days - _FITTED_DAYS, reports.first[-_FEWEST_REPORTS:][0])
     first = min(max(first, reports.first[0]), days - 3 * 7)
-    curve = fit_closely(reports.since(first), days - first + 7, _GROWTH)
+    window = reports.since(first), days - first + 7
+    curve = fit_renewal(*window, _GROWTH)
 
     level = np.exp(curve.logs[-2 * _FORTNIGHT :]).reshape(2, _FORTNIGHT)
     earlier, later = totals = level.sum(axis=1)
@@ -158,7 +159,8 @@ def _measure_change(series: Series) -> tuple[float, float]:
     z = centre / sd + _LEAN
     chance = stdtr(_TAILS_RISING if z > 0 else _TAILS_FALLING, z)
     chance += (0.5 - chance) * _ERRATIC * misses
-    rate, (today, collapse) = math.log(later / earlier) / _FORTNIGHT, _measure_today(curve)
+    rate = math.log(later / earlier) / _FORTNIGHT
+    today, collapse = _measure_today(loosen(curve, *window))
     return float(chance * (1 - collapse)), (today if collapse > 0.5 else rate) * step / series.step
 
 
