@@ -2,7 +2,7 @@
 
 The trend compares the fortnight around the last day, whose second week is still to come, with
 the fortnight before. The renewal model with a generation of one day, in which log R is simply
-the growth rate, gives the coming week and the noise. Counts that now halve within a week are not
+the growth rate, gives the coming week and the noise. Counts that now fall threefold a week are not
 growing, however the fortnights compare. In monthly data, read months for weeks.
 """
 
@@ -24,7 +24,7 @@ from epifit.verdicts import CERTAIN, PROBABLE, Verdict
 _GROWTH = Renewal(np.array([0.0, 1.0]), usual_step=0.007, momentum=0.0, haste=0.5)
 _FITTED_DAYS, _FEWEST_REPORTS, _WEEKS = 84, 8, 8
 _FORTNIGHT = 14
-_COLLAPSE = -math.log(2) / 7
+_COLLAPSE = -math.log(3) / 7  # a day
 
 # These make the probability match hindsight. They were chosen on `jhu-global` alone.
 _CARRIED_ON = 0.5  # of next week's growth on the curve
@@ -165,7 +165,7 @@ def _measure_change(series: Series) -> tuple[float, float]:
 
 
 def _measure_today(curve: Curve) -> tuple[float, float]:
-    """Return the growth rate on the last day, and the chance that counts halve within a week.
+    """Return the growth rate on the last day, and the chance that counts fall threefold a week.
 
     A fast outbreak can be nearly over while its last fortnight still exceeds the one before.
     """
