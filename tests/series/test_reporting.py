@@ -151,7 +151,7 @@ def test_one_wild_last_value_is_doubted_in_any_unit(unit, seed):
 def test_the_trend_and_r_never_differ_without_a_word():
     rows = pd.concat(
         epifit.smooth(real.real_frame("nyt", end=end), table="regions")
-        for end in ("2020-07-24", "2021-01-14", "2022-05-30")
+        for end in ("2020-04-12", "2020-07-24", "2021-01-14")
     )
     sign = rows.trend.map({"growing": 1, "shrinking": -1})
     against = (sign * (rows.rt - 1) < 0) | (sign * rows.growth_rate < 0)

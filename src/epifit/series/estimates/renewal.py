@@ -47,7 +47,7 @@ class Renewal:
     delay: Array = field(default_factory=lambda: np.ones(1))  # d, from 0 days up
     persistence: float = 0.99  # the share of log R that a day keeps, before the data speak
     jumps: tuple[int, ...] = ()  # days on which R may change at once, as under a measure
-    haste: float = 0.0  # how much faster R may move after a steep rise
+    haste: float = 0.0  # what a recent rise adds to the step, per square of its growth rate
 
     @property
     def lead(self) -> int:
@@ -164,12 +164,11 @@ def fit_renewal(
 def _find_haste(log_r: Array, model: Renewal) -> Array:
     """Return the sd that a recent rise adds to each day's step: a fast outbreak also turns fast.
 
-    As people run out, the growth rate r falls by about r² a day, and log R is r × a generation.
+    As people run out, the growth rate r falls by about r² a day. r is near log R / a generation.
     """
     fading = np.exp(-np.arange(4 * _HASTE_DAYS) / _HASTE_DAYS) / _HASTE_DAYS
-    lately = np.convolve(log_r.clip(0) ** 2, fading)[: len(log_r)]
-    generation = model.serial @ np.arange(len(model.serial))
-    return np.asarray(model.haste * lately / generation * (1 - model.momentum))
+    growth = log_r.clip(0) / (model.serial @ np.arange(len(model.serial)))
+    return np.asarray(model.haste * np.convolve(growth**2, fading)[: len(log_r)])
 
 
 def _measure_runs(counts: Array, means: Array) -> float:

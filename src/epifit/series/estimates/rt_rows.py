@@ -21,7 +21,7 @@ Columns = dict[str, Array]
 _WARM_UP_DAYS = 84  # before the window; earlier days no longer move its R
 _WHOLE_DAYS_SD = 0.005  # what counting in whole days costs, however many the cases
 _LARGEST_LOG = 10.0
-_HASTE = 3.0  # chosen on the outbreaks of `python -m tests.benchmarks.closed_groups`
+_HASTE = 3.5  # chosen on the outbreaks of `python -m tests.benchmarks.closed_groups`
 
 
 def estimate_rt(prepared: Prepared, analysis: Analysis) -> dict[str, Columns]:

@@ -160,7 +160,8 @@ def _measure_change(series: Series) -> tuple[float, float]:
     chance = stdtr(_TAILS_RISING if z > 0 else _TAILS_FALLING, z)
     chance += (0.5 - chance) * _ERRATIC * misses
     rate = math.log(later / earlier) / _FORTNIGHT
-    today, collapse = _measure_today(loosen(curve, *window))
+    young = days - reports.first[0] < 2 * _FORTNIGHT  # later, a loose curve follows the weekdays
+    today, collapse = _measure_today(loosen(curve, *window) if young else curve)
     return float(chance * (1 - collapse)), (today if collapse > 0.5 else rate) * step / series.step
 
 
@@ -172,4 +173,5 @@ def _measure_today(curve: Curve) -> tuple[float, float]:
     gradient = np.zeros(len(curve.logs))
     gradient[[-9, -8]] = -1, 1  # the curve runs a week beyond the last day
     rate, sd = float(gradient @ curve.logs), math.sqrt(curve.solution.variance(gradient))
-    return rate, float(ndtr((_COLLAPSE - rate) / sd))
+    # A loose curve is unsure of its last day, which alone is no sign of a fall.
+    return rate, float(ndtr((_COLLAPSE - rate) / sd)) * (rate < 0)
