@@ -26,3 +26,8 @@ PHRASES: dict[Verdict, str] = {
     "reporting lapsed": "seem no longer to be reported",
     "unknown": "have no recent estimate of their trend",
 }
+
+
+def direction(chance_growing: float, sure: float) -> int:
+    """Return 1 where growth is at least this sure, -1 where a fall is, or else 0."""
+    return int(chance_growing >= sure) - int(1 - chance_growing >= sure)

@@ -72,7 +72,7 @@ def _spread(covariance: Array, chance: float) -> Array:
     axes *= np.sign(axes[np.abs(axes).argmax(axis=0), range(len(sd))])  # the same on every machine
     root = sd[:, None] * axes * np.sqrt(np.maximum(variances, 0))
     pairs = max(round(chance * COUNT / 2), 2 * len(sd))  # fewer could not spread along every axis
-    return np.asarray(root[:, ::-1] @ normal_scores(len(sd), 2 * min(pairs, COUNT)))
+    return np.asarray(root[:, ::-1] @ normal_scores(len(sd), 2 * pairs))
 
 
 def _confine(problem: Problem, points: Array, optimum: Array, covariance: Array) -> Array:

@@ -19,7 +19,7 @@ from epifit.observations.regions import Region
 from epifit.observations.signals import TARGETS
 from epifit.tables import Output, Rows
 from epifit.task import Task
-from epifit.verdicts import PROBABLE
+from epifit.verdicts import PROBABLE, direction
 
 _HUB_SAMPLES = 200
 _CLEAR_LEAN = 0.1  # of the chance of a higher week, from a half
@@ -132,7 +132,7 @@ def _look_ahead(
     below = np.interp(edge, quantiles[0], LEVELS) if ahead is None else np.mean(ahead[:, 0] < edge)
     higher = round(1 - float(below), 3)
     growing = snapshot["chance_growing"] if target == CASES else np.nan
-    trend = int(growing >= PROBABLE) - int(1 - growing >= PROBABLE)
+    trend = direction(float(growing), PROBABLE)
     turns = trend * (higher - 0.5) < -_CLEAR_LEAN
     return {
         **{

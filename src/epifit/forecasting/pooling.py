@@ -29,7 +29,7 @@ from epifit.observations.periods import Period
 from epifit.series.season import SEASONAL_AT_HUBS, count_weeks, find_opening
 from epifit.series.waves import has_seasons
 from epifit.task import Task
-from epifit.verdicts import CERTAIN
+from epifit.verdicts import CERTAIN, direction
 
 # Shares are by horizon. The growth member sees a turn first, so the others mostly begin with less.
 _EVEN, _RISING = np.ones(HORIZONS), np.array([0.5, 0.8, 1, 1])
@@ -178,7 +178,7 @@ class Ensemble:
         if "deaths" in ahead:
             ahead["deaths"] = ahead["deaths"].round()
         repaired, reported, so_far = self._known.totals[place].astype(float)
-        silent, growing = unseen.shape[1], snapshot["chance_growing"]
+        silent = unseen.shape[1]
         weeks = slice(-(seen.season[0] if seen.season else len(seen.wave)) - silent, None)
         sound = np.tile(repaired[weeks][: -silent or None], (count, 1))
         past = _draw_past(np.hstack([sound, unseen]), reported[weeks], rng)
@@ -195,7 +195,7 @@ class Ensemble:
             np.maximum(lengths, SHORTEST_WAVE),
             len(seen.wave) + silent,
             float(np.nansum(so_far[weeks])),
-            int(growing >= CERTAIN) - int(1 - growing >= CERTAIN),
+            direction(float(snapshot["chance_growing"]), CERTAIN),
         )
 
 

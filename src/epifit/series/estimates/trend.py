@@ -173,5 +173,4 @@ def _measure_today(curve: Curve) -> tuple[float, float]:
     gradient = np.zeros(len(curve.logs))
     gradient[[-9, -8]] = -1, 1  # the curve runs a week beyond the last day
     rate, sd = float(gradient @ curve.logs), math.sqrt(curve.solution.variance(gradient))
-    # A loose curve is unsure of its last day, which alone is no sign of a fall.
-    return rate, float(ndtr((_COLLAPSE - rate) / sd)) * (rate < 0)
+    return rate, float(ndtr((_COLLAPSE - rate) / sd))
