@@ -15,7 +15,8 @@ from epifit.forecasting.futures.features import YEARS, Situation, tabulate
 from epifit.forecasting.futures.network import SHORTEST_WAVE, reach
 from epifit.forecasting.learned.features import KINDS, calendar_week
 from epifit.series.season import AUGUST, count_weeks, find_peak_months, oppose_peaks
-from epifit.series.waves import fill_gaps, find_end, is_under_way
+from epifit.series.shape import is_under_way
+from epifit.series.waves import fill_gaps, find_end
 from epifit.settings.diseases import DISEASES
 from training.series import Weekly, gather, gather_rates
 from training.simulations import ANYWHERE, CROWDED, simulate

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import time
+from compileall import compile_dir
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -97,7 +98,8 @@ if __name__ == "__main__":
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=released, check=True)
         as_frame(*noisy_wave()[1:]).to_csv(Path(name, "town.csv"), index=False)
-        for code in (released, ROOT):  # compiles both
+        for code in (released, ROOT):  # compiles both, also where Python writes no bytecode
+            compile_dir(code / "src", quiet=1)
             run(code, Path(name, "warm"), "fit", Path(name, "town.csv"), "--out", "out")
         for part in sys.argv[1:] or parts:
             parts[part](Path(name))

@@ -98,6 +98,24 @@ def test_level_counts_have_no_wave():
     assert "no_wave" in row.warnings and row.peak_status == "none" and np.isnan(row.R0)
 
 
+@pytest.mark.parametrize(
+    ("step", "dates", "mean", "size"), [(7, 30, 5, 5), (7, 150, 50, 5), (1, 120, 3, 5)]
+)
+def test_noise_alone_seldom_gives_a_wave_or_an_r0(step, dates, mean, size):
+    counts = np.random.default_rng(dates).negative_binomial(size, size / (size + mean), (40, dates))
+    regions = (as_frame(row, step=step).assign(region=f"r{n}") for n, row in enumerate(counts))
+    result = epifit.analyse(pd.concat(regions), models="seir", disease="rsv", forecast_weeks=0)
+    assert result.table("summary").warnings.str.contains("no_wave").mean() >= 0.85
+    assert result.table("regions").R0.notna().mean() <= 0.1
+
+
+def test_a_week_that_was_reported_late_does_not_hide_a_wave():
+    weeks = 25_000 + 120_000 * np.exp(-0.5 * ((np.arange(20) - 12) / 3) ** 2)
+    weeks[11:13] += 0.9 * weeks[11] * np.array([-1, 1])
+    row = fit(as_frame(weeks.round(), step=7))
+    assert "no_wave" not in row.warnings and row.peak_status == "past"
+
+
 def test_under_reporting_gives_the_cases_and_no_infections():
     unknown = fit_case("under-reported", population=300_000)
     assert (unknown.R0["seir"], unknown.warnings["seir"]) == (pytest.approx(1.8, abs=0.03), "")

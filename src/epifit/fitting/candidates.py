@@ -37,7 +37,7 @@ def find_candidates(problem: Problem) -> list[Candidate]:
     fits = [(problem, end) for end in (best, *(descend(problem, other) for other in apart))]
     for name, price in _price_extras(problem).items():
         bare = problem.hold_at_zero(name)
-        end = descend(bare, np.where(bare.held_at_zero, 0, best.point))
+        end = descend(bare, best.point)
         fits.append((bare, End(end.point, end.misfit - price)))
     chances = softmax([-end.misfit / 2 for _, end in fits])
     found = [Candidate(p, end.point, c) for (p, end), c in zip(fits, chances, strict=True)]

@@ -60,17 +60,18 @@ def descend(problem: Problem, start: Array) -> End:
     start, evaluate = inside(problem, start[:, None])[:, 0], _evaluator(problem, ROUGH)
     half = (problem.upper - problem.lower) / 2
     angle = np.arcsin((start - problem.lower) / half - 1)
-    sine = np.sin(angle)
+    sine, reach = np.sin(angle), np.where(problem.held_at_zero, 0, half)
+    start[problem.held_at_zero] = 0
 
     def locate(moves: Array) -> Array:
-        return np.asarray(start + half * (np.sin(angle + moves) - sine))
+        return np.asarray(start + reach * (np.sin(angle + moves) - sine))
 
     with catch_warnings(action="ignore"):  # a rough search need not converge
         moves, _ = leastsq(
             lambda moves: evaluate(locate(moves).tobytes())[:, 0],
             np.zeros(len(start)),
             Dfun=lambda moves: (
-                evaluate(locate(moves).tobytes())[:, 1:] * (half * np.cos(angle + moves))
+                evaluate(locate(moves).tobytes())[:, 1:] * (reach * np.cos(angle + moves))
             ),
             ftol=_ROUGHLY,
             maxfev=_MOST_EVALUATIONS // 3 + 1,

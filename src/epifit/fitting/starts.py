@@ -59,7 +59,7 @@ def _list_candidates(problem: Problem) -> Array:
     peak_day, people = max(float(days[np.argmax(level)]), 4.0), problem.method.population
     from_data = {
         "L": sorted({peak_day / 4, peak_day * 0.7, min(12.0, peak_day), 2.0 * days[-1]}),
-        "background": [float(np.quantile(level, 0.25))],  # from near 0, a search seldom finds one
+        "background": [np.sort(level)[len(level) // 4]],  # from near 0, a search seldom finds one
         "reporting": [share * problem.total / people for share in (1.5, 3, 8, 30)],
     }
     # A wave's size, beside its cases so far.

@@ -8,7 +8,8 @@ import numpy as np
 from epifit.arrays import Array
 from epifit.forecasting.futures.features import Situation
 from epifit.observations.periods import Period
-from epifit.series.waves import is_ripple, is_under_way
+from epifit.series.shape import is_under_way
+from epifit.series.waves import is_ripple
 
 _MOST = 0.52  # of the paths; so the median is among them
 

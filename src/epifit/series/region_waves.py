@@ -5,10 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from epifit.arrays import Array, or_zero
+from epifit.arrays import Array
 from epifit.series.noise import count_variance, scatter_scale
 from epifit.series.series import Series
-from epifit.series.waves import fill_gaps, find_starts, has_shape
+from epifit.series.shape import has_shape
+from epifit.series.waves import fill_gaps, find_starts
 from epifit.series.weeks import sum_weeks
 
 CLEARLY = 1.1  # the factor by which counts, or a curve, must have fallen
@@ -43,20 +44,21 @@ def find_waves(series: Series) -> list[Wave]:
     weeks = len(series.dates) - silent - size * np.arange(len(totals), 0, -1)
     year = 12 if series.step.is_coarse else 52
     starts = [n for n in find_starts(totals, year) if weeks[n] >= opens + _FEWEST_WEEKS * size]
-    cuts = [int(np.searchsorted(weeks, opens - size, "right")), *starts, len(totals)]
-    edges = [opens, *weeks[starts], len(series.dates)]
+    values = series.cases.values
+    if not has_shape(values[opens:], size):  # cut at its lowest points, noise would look like waves
+        starts = []
     return [
-        _describe(series, slice(first, stop), totals[cuts[n] : cuts[n + 1]])
-        for n, (first, stop) in enumerate(pairwise(edges))
+        _describe(series, slice(first, stop), has_shape(values[first:stop], size))
+        for first, stop in pairwise([opens, *weeks[starts], len(values)])
     ]
 
 
 def whole_window(series: Series) -> Wave:
     """For a model that is fitted to all the days at once."""
-    return _describe(series, slice(series.window.start, len(series.dates)), None)
+    return _describe(series, slice(series.window.start, len(series.dates)), True)
 
 
-def _describe(series: Series, dates: slice, totals: Array | None) -> Wave:
+def _describe(series: Series, dates: slice, shaped: bool) -> Wave:
     days = (series.dates - series.start).astype(int)
     values, per_value = series.cases.values[dates], series.days_per_value()
     level = _centre(np.maximum(values, 0), series.span) / per_value
@@ -71,8 +73,6 @@ def _describe(series: Series, dates: slice, totals: Array | None) -> Wave:
         2 * np.sqrt(variance[top] + variance), level[top] / 2
     )
     fallen = (beyond_noise & (CLEARLY * level < level[top]))[top:]
-    # An outbreak of under a month shows its shape only by the day.
-    shaped = totals is None or has_shape(totals) or (len(totals) < 5 and has_shape(or_zero(values)))
     return Wave(
         first_day=first,
         last_day=int(days[dates.stop - 1]),

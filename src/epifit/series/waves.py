@@ -13,9 +13,6 @@ _RISE = 0.47  # after the trough, as a share of that fall
 # A ripple is under this share of a neighbour's height, and under this many clear falls above
 # the trough between them.
 _RIPPLE_HEIGHT, _RIPPLE_RISE = 0.15, 1.5
-_CLEAR_RISE, _CLEAR_TOP = 2.0, 5.0
-_SILENT = 4  # reports without a case, after which no wave is under way
-_BEYOND_NOISE, _ENOUGH_FOR_NOISE = 1.3, 16  # a ratio of variances; reports
 
 
 def centred_mean(totals: Array) -> Array:
@@ -87,32 +84,10 @@ def find_starts(totals: Array, year: int) -> list[int]:
     return edges[1:-1]
 
 
-def is_under_way(wave: Array) -> bool:
-    return bool(wave[-_SILENT:].any()) and has_shape(wave)
-
-
 def is_ripple(totals: Array, start: int, year: int) -> bool:
     """Are the totals from `start` on only the tail of the wave before?"""
     first = max(find_starts(totals, year), default=0)
     return first + int(centred_mean(totals)[first:].argmax()) < start
-
-
-def has_shape(wave: Array) -> bool:
-    """Do these totals rise or fall clearly, by more than their noise?"""
-    if len(wave) < 2:
-        return False
-    level = centred_mean(wave)
-    low = min(level.min(), wave[: wave.argmax() + 1].min()) if len(wave) < 8 else level.min()
-    top = wave.max() if len(wave) < 8 else level.max()
-    logs = np.log(wave + _STEADYING)
-    noise = np.mean(np.diff(logs, 2) ** 2) / 6 if len(wave) > 3 else np.inf
-    if len(wave) >= _ENOUGH_FOR_NOISE and max(logs.var(), logs[-4:].var()) < _BEYOND_NOISE * noise:
-        return False
-    rise = math.log((top + 1) / (low + 1))
-    smooth = top > 1.25 * low and rise > (5 if len(wave) >= 12 else 3) * math.sqrt(
-        max(noise, 1 / (top + 1))
-    )
-    return bool(wave.max() >= _CLEAR_TOP and (top >= _CLEAR_RISE * low or smooth))
 
 
 def find_end(totals: Array, start: int, origin: int, year: int) -> int | None:

@@ -14,6 +14,7 @@ from epifit.assumptions import Assumptions
 from epifit.series.estimates.intervals import r_from_serial
 from epifit.series.regression import fit_growth
 from epifit.series.series import Series
+from epifit.series.shape import has_shape
 from epifit.series.waves import fill_gaps
 from epifit.settings.periods import SerialInterval
 
@@ -91,7 +92,8 @@ def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> di
         return {"R0_note": "Cases were under way before the first rise, so it gives no R0."}
     if series.imported is not None and series.imported[dated].sum() > _MUCH * rising.sum():
         return {"R0_note": "Many of the first cases were imported, so their rise gives no R0."}
-    if len(rising) < 3 or rising.sum() < _FEWEST:
+    beyond_noise = all(has_shape(c, series.step.a_week) for c in (counts, counts[: rise.top + 1]))
+    if len(rising) < 3 or rising.sum() < _FEWEST or not beyond_noise:
         return {"R0_note": _TOO_SMALL}
     r0, lower, upper = _bound_r(rising, series.step, serial)
     if upper > _VAGUE**2 * lower:
