@@ -79,6 +79,15 @@ def test_they_agree_in_every_state_and_a_past_peak_is_one_week(end):
         assert any(row.peak_height == pytest.approx(total, rel=0.1) for total in totals), region
 
 
+@pytest.mark.parametrize("unknown", range(7))
+def test_a_past_peak_is_its_own_week_when_the_last_days_are_unknown(unknown):
+    cases = (5 + 2000 * np.exp(-0.5 * ((np.arange(70) - 30) / 4) ** 2)).round()
+    frame = as_frame(cases)
+    wave = epifit.forecast(frame, table="wave_forecast", disease="rsv", incomplete_days=unknown)
+    peak = wave.query("quantile == 0.5").set_index("quantity").value
+    assert peak.peak_height == pytest.approx(cases[: 70 + int(peak.peak_days)][-7:].sum(), 0.01)
+
+
 def test_coupling_gives_the_quantiles_and_keeps_the_ranks():
     sample = np.exp(np.random.default_rng(0).normal(5, 0.3, (4000, 6)).cumsum(axis=1) / 3)
     wanted = np.expm1(stats.norm.ppf(LEVELS, [[4], [6]], [[0.2], [0.5]]))

@@ -177,11 +177,11 @@ class Ensemble:
         ahead["cases"] = np.minimum(paths.run_out(cases, seen.people_left), snapshot["ceiling"])
         if "deaths" in ahead:
             ahead["deaths"] = ahead["deaths"].round()
-        repaired, reported, so_far = self._known.totals[place].astype(float)
+        repaired, reported, so_far = self._known.totals[place][1:].astype(float)
         silent = unseen.shape[1]
         weeks = slice(-(seen.season[0] if seen.season else len(seen.wave)) - silent, None)
         sound = np.tile(repaired[weeks][: -silent or None], (count, 1))
-        past = _draw_past(np.hstack([sound, unseen]), reported[weeks], rng)
+        past = _draw_past(np.hstack([sound, unseen]), reported[weeks])
         sds = np.full(past.shape[1], _REVISED_SD * bool(self._hub))
         sds[-1 - silent] = np.fmax(sds[-1], snapshot["late_sd"][CASES])
         if sds.any():
@@ -219,10 +219,13 @@ def _follow_other_reading(
     return np.asarray(((theirs - ours) / np.log(ratio)).clip(0, 1))
 
 
-def _draw_past(repaired: Array, reported: Array, rng: np.random.Generator) -> Array:
-    """A week counts as reported. One that repair moved far may have held a backlog."""
+def _draw_past(repaired: Array, reported: Array) -> Array:
+    """A week counts as reported. One that repair moved far may have held a backlog.
+
+    The paths that follow the repair come first, as those do that date a past peak by its week.
+    """
     moved = np.abs(reported - repaired) > _FAR * repaired
-    chosen = moved & (rng.permutation(len(repaired)) < _REPAIR_IS_RIGHT * len(repaired))[:, None]
+    chosen = moved & (np.arange(len(repaired)) < _REPAIR_IS_RIGHT * len(repaired))[:, None]
     return np.nan_to_num(
         np.where(chosen, repaired.round(), np.where(np.isnan(reported), repaired, reported))
     )

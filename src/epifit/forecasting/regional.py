@@ -78,7 +78,7 @@ def forecast_region(task: Task, row: int, origins: Array, backtest: bool) -> dic
     found = {
         "snapshots": np.full((len(origins), EARLIER_ORIGINS + 1), np.nan, SNAPSHOT),
         "histories": np.full((len(origins), HISTORY_WEEKS), np.nan, np.float32),
-        "totals": np.full((len(origins), 3, HISTORY_WEEKS), np.nan, np.float32),
+        "totals": np.full((len(origins), 4, HISTORY_WEEKS), np.nan, np.float32),
         "visits": np.full((len(origins), HISTORY_WEEKS), np.nan, np.float32),
         "quantiles": np.full((*shape, len(LEVELS)), np.nan),
     }

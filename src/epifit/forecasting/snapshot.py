@@ -148,24 +148,29 @@ def take_history(series: Series) -> Array:
 
 
 def take_totals(prepared: Prepared) -> Array:
-    """Return three rows of weeks or months.
+    """Return four rows of weeks or months.
 
-    They are repaired, up to the last sound report; as they will stand once late reports are in;
-    and as they stand today, with nothing filled in.
+    The first are repaired, and end on the last sound report. The others end on the origin's
+    weekday: repaired; as they will stand once late reports are in; and as they stand today.
     """
     series, evidence = prepared.likeliest, prepared.evidence["cases"]
-    repaired, silent = sum_weeks(series)
-    if not len(repaired) and len(days := until_last_report(series.cases, series.step)[0]):
-        repaired = np.array([days.mean() * series.step.a_week])  # there is no whole week yet
+    size = series.step.a_week
+    (seen, silent), days = sum_weeks(series), until_last_report(series.cases, series.step)[0]
+    if not len(seen) and len(days):
+        seen = np.array([days.mean() * size])  # there is no whole week yet
+    repaired = seen
+    if len(days) and silent % size:  # the days since that report count as those before it
+        days = np.pad(days, (size, silent % size), constant_values=(0, days[-size:].mean()))
+        repaired = days[-size * len(seen) :].reshape(-1, size).sum(axis=1)
     reported = evidence.expected * np.exp(-evidence.reporting.definitions)
-    lead = -len(reported) % series.step.a_week, 0
+    lead = -len(reported) % size, 0
     reported = weekly_totals(np.pad(reported, lead), series.step).clip(0)
     so_far = weekly_totals(np.pad(np.nan_to_num(evidence.so_far), lead), series.step)
     if series.scale.is_level or series.kind == "active":
         reported = reported[:0]
-    repaired = np.append(repaired, np.full(silent // series.step.a_week, np.nan))
-    rows = np.full((3, HISTORY_WEEKS), np.nan)
-    for row, weeks in zip(rows, (repaired, reported, so_far), strict=True):
+    sound = (np.append(weeks, np.full(silent // size, np.nan)) for weeks in (seen, repaired))
+    rows = np.full((4, HISTORY_WEEKS), np.nan)
+    for row, weeks in zip(rows, (*sound, reported, so_far), strict=True):
         row[HISTORY_WEEKS - len(weeks[-HISTORY_WEEKS:]) :] = weeks[-HISTORY_WEEKS:]
     return rows
 
