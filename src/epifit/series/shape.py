@@ -25,7 +25,10 @@ def has_shape(counts: Array, a_week: int) -> bool:
 
 def is_under_way(wave: Array) -> bool:
     """A forecast's ranges allow for a false start, so it asks less proof of a doubling."""
-    level = centred_mean(wave) if len(wave) >= _MANY else wave
+    level = wave
+    if len(wave) >= _MANY:
+        wave = wave[1:]  # a daily file may open within this week
+        level = centred_mean(wave)
     doubled = level[-2:].max() >= 2 * level.min()
     return bool(wave[-_SILENT:].any()) and _scan(wave) < (_POSSIBLE if doubled else _PROVEN)
 
