@@ -47,9 +47,11 @@ def find_waves(series: Series) -> list[Wave]:
     values = series.cases.values
     if not has_shape(values[opens:], size):  # cut at its lowest points, noise would look like waves
         starts = []
+    parts = [slice(*ends) for ends in pairwise([opens, *weeks[starts], len(values)])]
+    shares = [(part.stop - part.start) / (len(values) - opens) for part in parts]
     return [
-        _describe(series, slice(first, stop), has_shape(values[first:stop], size))
-        for first, stop in pairwise([opens, *weeks[starts], len(values)])
+        _describe(series, part, has_shape(values[part], size, share))
+        for part, share in zip(parts, shares, strict=True)
     ]
 
 

@@ -15,12 +15,19 @@ _SILENT = 4  # reports without a case, after which no wave is under way
 _PROVEN, _POSSIBLE = 0.05, 0.5  # levels of significance
 
 
-def has_shape(counts: Array, a_week: int) -> bool:
-    """Counts are judged by whole weeks. An outbreak of a few weeks may show only by the day."""
+def has_shape(counts: Array, a_week: int, share: float = 1.0) -> bool:
+    """Counts are judged by whole weeks. An outbreak of a few weeks may show only by the day.
+
+    Counts that are only this `share` of those searched must be that much less likely by chance.
+    """
     known = np.flatnonzero(~np.isnan(counts))
     counts = fill_gaps(counts[: known.max(initial=0) + 1])
-    weeks = counts[len(counts) % a_week :].reshape(-1, a_week).sum(axis=1)
-    return _scan(weeks) < _PROVEN or (len(weeks) < _MANY and _scan(counts) < _PROVEN)
+    odd = len(counts) % a_week
+    weeks = counts[odd:].reshape(-1, a_week).sum(axis=1)
+    if 2 * odd > a_week:  # most of a first week stands for a whole one
+        weeks = np.append(a_week * counts[:odd].mean(), weeks)
+    level = share * _PROVEN
+    return _scan(weeks) < level or (len(weeks) < _MANY and _scan(counts) < level)
 
 
 def is_under_way(wave: Array) -> bool:

@@ -19,7 +19,7 @@ from epifit.series.waves import fill_gaps
 from epifit.settings.periods import SerialInterval
 
 _TAKE_OFF, _SLOWING = 0.001, 0.5  # shares of the first peak, between which growth is measured
-_CLEAR = 2.0  # times the lowest level, above which a steady background no longer hides growth
+_CLEAR = 2.0  # a clear rise; above this many times a steady background, it no longer hides growth
 _STALLED = 1.25  # a rise is over when two generations add less than this factor
 _MUCH = 0.2  # a share that cannot be neglected: of the peak, or of the rise's cases
 _TELLING, _FEWEST = 100, 10  # cases, for a stall to be no chance; and for any growth rate
@@ -54,8 +54,10 @@ def find_rise(counts: Array, step: int, generation_days: float) -> Rise | None:
         return None
     gap = max(round(generation_days / step), 1)
     silent = np.convolve(counts, np.ones(gap))[: top + 1] == 0
-    steady = (up := level[: top + 1]) <= _CLEAR * up.min()
-    background = steady & (steady.sum() > 2 * reach)  # or else these are the rise's first days
+    # The lowest of long means, since in small counts the lowest week is chance.
+    floor = np.convolve(up := level[: top + 1], np.ones(2 * reach), "valid").min() / (2 * reach)
+    steady = up <= _CLEAR * floor
+    background = steady & (steady.sum() > 3 * reach)  # or else these are the rise's first days
     before = np.flatnonzero(silent | background | (up < _TAKE_OFF * level[top]))
     first = min(int(before[-1]) + 1, top) if len(before) else int(up.argmin())
     slows = first + int(np.argmax(level[first:] >= _SLOWING * level[top]))
@@ -64,12 +66,11 @@ def find_rise(counts: Array, step: int, generation_days: float) -> Rise | None:
     return Rise(first, min(max(slows, first + least), top) + 1, top)
 
 
-def _bound_r(counts: Array, step: int, serial: SerialInterval) -> Array:
-    """Return R and its 95% interval."""
-    growth, sd = fit_growth(counts)
+def _bound_r(growth: float, sd: float, cases: float, step: int, serial: SerialInterval) -> Array:
+    """Return R and its 95% interval, from the growth a report."""
     rates = np.clip((growth + sd * np.array([-1, 0, 1])) / step, -1, 3)
     low, value, high = np.log(r_from_serial(rates, serial))
-    chance = np.exp(value) / SUPERSPREADING / counts.sum()
+    chance = np.exp(value) / SUPERSPREADING / cases
     method = np.hypot(_METHOD_ERROR, serial.mean_sd / serial.mean) * value
     margin = min(Z * np.sqrt(((high - low) / 2) ** 2 + chance + method**2), 10)
     return np.asarray(np.exp(value + margin * np.array([0, -1, 1])))
@@ -95,11 +96,12 @@ def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> di
     beyond_noise = all(has_shape(c, series.step.a_week) for c in (counts, counts[: rise.top + 1]))
     if len(rising) < 3 or rising.sum() < _FEWEST or not beyond_noise:
         return {"R0_note": _TOO_SMALL}
-    r0, lower, upper = _bound_r(rising, series.step, serial)
+    growth, sd = fit_growth(rising)
+    r0, lower, upper = _bound_r(growth, sd, rising.sum(), series.step, serial)
     if upper > _VAGUE**2 * lower:
         return {"R0_note": _TOO_SMALL}
-    if r0 <= 1:
-        return {"R0_note": "The first cases did not grow, so they give no R0."}
+    if growth * len(rising) < np.log(_CLEAR):  # they jumped, as in one cluster
+        return {"R0_note": "The first cases did not grow steadily, so they give no R0."}
     if r0 > assumed.disease.highest_r:
         return {
             "R0_note": "The first cases grew too fast for transmission, so they give no R0. Look "
@@ -119,7 +121,7 @@ def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> di
     }
     if upper > _VAGUE * lower:
         row["R0_note"] = "The rise has too few cases to fix R0, so quote only the range."
-    elif sign := _find_rising_testing(series, assumed, rising, dated):
+    elif sign := _find_rising_testing(series, assumed, dated, growth, sd):
         row["R0_note"] = (
             f"{sign} grew more slowly than cases. Testing may have risen, which would make R0 "
             "too high."
@@ -147,19 +149,20 @@ def opens_mid_epidemic(series: Series, assumed: Assumptions) -> bool:
     )
 
 
-def _find_rising_testing(series: Series, assumed: Assumptions, cases: Array, dated: slice) -> str:
+def _find_rising_testing(
+    series: Series, assumed: Assumptions, dated: slice, fast: float, fast_sd: float
+) -> str:
     """Name a measure that hangs less on testing than cases do, and that grew clearly slower."""
     others = {"Admissions": (series.beside.get("admissions"), 0)}
     if series.deaths_lag and (delay := assumed.death_delay):
         others["Deaths"] = series.deaths.values, round(delay.mean / series.step)
     if (tests := series.beside.get("tests")) is not None and (tests[dated] > 0).all():
         others["Positivity"] = series.cases.values * divide(tests[dated].mean(), tests), 0
-    fast, fast_sd = fit_growth(cases)
     for name, (values, lag) in others.items():
         if values is None:
             continue
         lagged = or_zero(values[dated.start + lag : dated.stop + lag])
-        if len(lagged) == len(cases) and np.sum(lagged) >= _FEWEST:
+        if len(lagged) == dated.stop - dated.start and np.sum(lagged) >= _FEWEST:
             slow, slow_sd = fit_growth(np.maximum(lagged, 0))
             if fast - slow > max(Z * np.hypot(fast_sd, slow_sd), _MUCH * fast):
                 return name
