@@ -116,6 +116,47 @@ def test_a_week_that_was_reported_late_does_not_hide_a_wave():
     assert "no_wave" not in row.warnings and row.peak_status == "past"
 
 
+def after_a_background(r0, background, height, days, step, size, regions):
+    """Simulate a wave that comes after so many days of steady cases."""
+    wave = outbreak("seir", r0, 1e5, 420, 5).cases
+    wave = height * wave[: int(1.8 * wave.argmax())] / wave.max()
+    means = background + np.append(np.zeros(days), wave)
+    means = means[: len(means) // step * step].reshape(-1, step).sum(axis=1)
+    rng = np.random.default_rng(days)
+    counts = rng.negative_binomial(size, size / (size + means), (regions, len(means)))
+    return pd.concat(
+        as_frame(row, population=None, step=step).assign(region=f"r{n}")
+        for n, row in enumerate(counts)
+    )
+
+
+@pytest.mark.parametrize(
+    ("r0", "background", "height", "days", "step", "size", "widest"),
+    [(2.5, 20, 400, 250, 1, 20, 1.2), (3.5, 5, 500, 140, 1, 20, 1.2), (2, 3, 20, 70, 7, 8, 1.8)],
+)
+def test_months_of_steady_cases_do_not_move_a_waves_r0(
+    r0, background, height, days, step, size, widest
+):
+    frame = after_a_background(r0, background, height, days, step, size, 40)
+    rows = epifit.fit(frame, models="seir", disease="covid-19", forecast_weeks=0)
+    assert rows.R0.median() == pytest.approx(r0, rel=0.06)
+    assert ((rows.R0_lower < r0) & (rows.R0_upper > r0)).mean() >= 0.85
+    assert (rows.R0_upper / rows.R0_lower).median() < widest
+
+
+def test_the_rise_that_gives_r0_leaves_out_a_thin_background():
+    rows = epifit.smooth(
+        after_a_background(2, 1, 30, 60, 1, 8, 40), table="regions", disease="covid-19"
+    )
+    assert (rows.R0_from.dropna() > pd.Timestamp(START + 60)).mean() > 0.9
+
+
+def test_one_cluster_gives_no_r0():
+    cases = np.array([1, *[0] * 20, 6, 2, 2, 3, 3, 5, 6, 2, 6, 6, 32, 2, 1, 3, 2, *[0] * 15])
+    (row,) = epifit.smooth(as_frame(cases), table="regions", disease="covid-19").itertuples()
+    assert np.isnan(row.R0) and "did not grow steadily" in row.R0_note
+
+
 def test_under_reporting_gives_the_cases_and_no_infections():
     unknown = fit_case("under-reported", population=300_000)
     assert (unknown.R0["seir"], unknown.warnings["seir"]) == (pytest.approx(1.8, abs=0.03), "")

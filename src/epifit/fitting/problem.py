@@ -62,8 +62,10 @@ class Problem:
             wave.last_day, *(int(o.reports.last[-1]) for o in self.observed.values())
         )
         # The model starts here. On the days before, its flows grow as they do at first.
-        self.origin = wave.take_off if method.by_wave and method.fit_to == "new" else 0
-        if method.by_wave and (method.fit_to != "new" or wave.take_off < wave.first_day):
+        # Started long before the rise, it would need fewer first cases than the optimiser can hold.
+        begins = wave.left_background if "background" in self.parameters else wave.take_off
+        self.origin = begins if method.by_wave and method.fit_to == "new" else 0
+        if method.by_wave and (method.fit_to != "new" or begins < wave.first_day):
             self.origin = max(self.first_day - (method.fit_to == "new"), 0)
         self.first_day = min(self.first_day, self.origin)
         earlier = series.count_immune(self.origin, method.immunity_days)

@@ -14,11 +14,13 @@ from epifit.arrays import Array, Z
 from epifit.fitting.draws import COUNT, ESTIMATE, LIMIT, normal_scores
 from epifit.fitting.loss import sensitivity
 from epifit.fitting.observation import Noise
-from epifit.fitting.parameters import SIZES
+from epifit.fitting.parameters import SEEDS, SIZES
 from epifit.fitting.problem import FINE, STEP, Problem
 
 _VAGUE_SD = 100.0  # of a parameter without any effect
-_WIDEST_DRAWS = 1.5  # their sd along any axis; wider ones would only slow the kernel
+# The draws' largest sd along any axis; wider ones would only slow the kernel. The first cases need
+# more: long before a wave, their log moves many times as far as R0's, and would hold it still.
+_WIDEST, _WIDEST_SEEDS = 1.5, 15.0
 
 
 class Sample(NamedTuple):
@@ -53,8 +55,9 @@ def sample_points(problem: Problem, optimum: Array, chance: float) -> Sample:
     covariance = inverse @ (meat + priors + (vague * _VAGUE_SD) ** 2 * np.eye(size)) @ inverse
     covariance *= (stdtrit(max(noise["cases"].freedom, 2), 0.975) / Z) ** 2
     margins = Z * np.sqrt(np.maximum(np.diag(covariance), 0))
-    variances, axes = np.linalg.eigh(covariance)
-    covariance = (axes * variances.clip(1e-30, _WIDEST_DRAWS**2)) @ axes.T
+    widest = np.array([_WIDEST_SEEDS if name in SEEDS else _WIDEST for name in problem.free])
+    variances, axes = np.linalg.eigh(covariance / np.outer(widest, widest))
+    covariance = (axes * variances.clip(1e-30, 1)) @ axes.T * np.outer(widest, widest)
     points = optimum[:, None] + _spread(covariance, chance)
     for n in (n for n, name in enumerate(problem.free) if name in SIZES):
         points[n, LIMIT] = -np.inf if problem.lower[n] < optimum[n] else optimum[n]

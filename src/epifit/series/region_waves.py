@@ -8,7 +8,7 @@ import numpy as np
 from epifit.arrays import Array
 from epifit.series.noise import count_variance, scatter_scale
 from epifit.series.series import Series
-from epifit.series.shape import has_shape
+from epifit.series.shape import find_background, has_shape
 from epifit.series.waves import fill_gaps, find_starts
 from epifit.series.weeks import sum_weeks
 
@@ -24,6 +24,7 @@ class Wave:
     first_day: int
     last_day: int
     take_off: int  # the last day before the peak on which cases were still sporadic
+    left_background: int  # the same, or the last on which they stood at a steady level
     peak_day: int  # the middle of the days with the highest mean
     low_day: int  # that of the lowest mean after it
     height: float  # that mean, a day
@@ -65,8 +66,13 @@ def _describe(series: Series, dates: slice, shaped: bool) -> Wave:
     values, per_value = series.cases.values[dates], series.days_per_value()
     level = _centre(np.maximum(values, 0), series.span) / per_value
     top = int(level.argmax())
-    sporadic = np.flatnonzero(level[:top] < min(_TAKE_OFF[0], _TAKE_OFF[1] * level[top]))
+    foot = min(_TAKE_OFF[0], _TAKE_OFF[1] * level[top])
+    background = find_background(level[:top], 2 * series.step.a_week)
     first = int(days[dates.start - 1]) + 1 if dates.start > series.window.start else 0
+    take_off, left_background = (
+        int(days[dates][:top][level[:top] < steady + foot].max(initial=max(first - 1, 0)))
+        for steady in (0, background)
+    )
     # A fall must be beyond two standard deviations of the difference between two means.
     scale = scatter_scale(values, series.dates[dates], series.step)
     variance = scale * count_variance(level * per_value) / series.span / per_value**2
@@ -78,7 +84,8 @@ def _describe(series: Series, dates: slice, shaped: bool) -> Wave:
     return Wave(
         first_day=first,
         last_day=int(days[dates.stop - 1]),
-        take_off=max(int(days[dates][sporadic[-1]]) if len(sporadic) else first - 1, 0),
+        take_off=take_off,
+        left_background=left_background,
         peak_day=int(days[dates][top]) - (per_value - 1) // 2,
         low_day=int(days[dates][top + level[top:].argmin()]),
         height=float(level[top]),

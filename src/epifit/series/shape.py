@@ -30,6 +30,18 @@ def has_shape(counts: Array, a_week: int, share: float = 1.0) -> bool:
     return _scan(weeks) < level or (len(weeks) < _MANY and _scan(counts) < level)
 
 
+def find_background(rise: Array, fortnight: int) -> float:
+    """Return the level at which these means stood before they rose, or 0 if they never stood.
+
+    It is the lowest mean of four weeks, since in small counts the lowest week is chance. An
+    outbreak's own first days stay under twice that for less than six weeks.
+    """
+    if len(rise) <= 3 * fortnight:
+        return 0.0
+    lowest = float(np.convolve(rise, np.ones(2 * fortnight), "valid").min()) / (2 * fortnight)
+    return lowest if np.sum(rise <= 2 * lowest) > 3 * fortnight else 0.0
+
+
 def is_under_way(wave: Array) -> bool:
     """A forecast's ranges allow for a false start, so it asks less proof of a doubling."""
     level = wave

@@ -14,7 +14,7 @@ from epifit.assumptions import Assumptions
 from epifit.series.estimates.intervals import r_from_serial
 from epifit.series.regression import fit_growth
 from epifit.series.series import Series
-from epifit.series.shape import has_shape
+from epifit.series.shape import find_background, has_shape
 from epifit.series.waves import fill_gaps
 from epifit.settings.periods import SerialInterval
 
@@ -54,10 +54,8 @@ def find_rise(counts: Array, step: int, generation_days: float) -> Rise | None:
         return None
     gap = max(round(generation_days / step), 1)
     silent = np.convolve(counts, np.ones(gap))[: top + 1] == 0
-    # The lowest of long means, since in small counts the lowest week is chance.
-    floor = np.convolve(up := level[: top + 1], np.ones(2 * reach), "valid").min() / (2 * reach)
-    steady = up <= _CLEAR * floor
-    background = steady & (steady.sum() > 3 * reach)  # or else these are the rise's first days
+    up = level[: top + 1]
+    background = up < _CLEAR * find_background(up, reach)
     before = np.flatnonzero(silent | background | (up < _TAKE_OFF * level[top]))
     first = min(int(before[-1]) + 1, top) if len(before) else int(up.argmin())
     slows = first + int(np.argmax(level[first:] >= _SLOWING * level[top]))
