@@ -144,6 +144,12 @@ def test_months_of_steady_cases_do_not_move_a_waves_r0(
     assert (rows.R0_upper / rows.R0_lower).median() < widest
 
 
+def test_seir_waves_takes_its_r0_from_the_rise_and_not_from_the_background():
+    frame = after_a_background(2.5, 20, 400, 250, 1, 20, 12)
+    rows = epifit.fit(frame, models="seir-waves", disease="covid-19", forecast_weeks=0)
+    assert rows.R0.between(1.6, 2.5).all()  # the background, whose R is 1, dilutes it
+
+
 def test_the_rise_that_gives_r0_leaves_out_a_thin_background():
     rows = epifit.smooth(
         after_a_background(2, 1, 30, 60, 1, 8, 40), table="regions", disease="covid-19"

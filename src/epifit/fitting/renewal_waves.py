@@ -64,8 +64,9 @@ class RenewalWave:
         infected = (past["cases"][:, 0].cumsum() + past["exposed"][:, 0])[:, None]
         susceptible = 1 - whole.fixed["immune_share"]
         left = np.maximum(susceptible - infected / (whole.series.people or np.inf), susceptible / 2)
+        steady = wave.left_background - max(first_day, 0) if wave.has_background else 0
         r_start, r0 = (
-            _find_first_r(past["reported"][:, 0], r, whole.generation)
+            _find_first_r(past["reported"][:, 0], r, whole.generation, steady)
             for r in (past["R"], past["R"] / left)
         )
         quantities = {
@@ -117,15 +118,15 @@ class RenewalWave:
         return Replay(whole.method.model, values, initial, first + whole.first_day, logs, cfr)
 
 
-def _find_first_r(cases: Array, r: Array, generation: float) -> Array:
+def _find_first_r(cases: Array, r: Array, generation: float, steady: int) -> Array:
     """Return the mean R of a wave's early rise.
 
-    That is its first days with cases enough to show R, or, if it rose out of a trough, the days
-    halfway up in logs. A fast wave slows within those, so they end a generation before it is half
-    its height. Each day counts by how well its R is known.
+    That is its first days with cases enough to show R, or, if it rose out of a trough or after
+    `steady` days, the days halfway up in logs. A fast wave slows within those, so they end a
+    generation before it is half its height. Each day counts by how well its R is known.
     """
     days, top = max(round(_EARLY_GENERATIONS * generation), 14), int(cases.argmax())
-    low = int(cases[: top + 1].argmin())
+    low = max(int(cases[: top + 1].argmin()), min(steady, top))
     rise = cases[low : top + 1]
     begins = low + int(np.argmax(rise >= min(_ESTABLISHED, cases[top] / 4)))
     if low:

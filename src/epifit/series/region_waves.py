@@ -33,6 +33,10 @@ class Wave:
     turned: bool  # the counts fell clearly after the peak
     stayed_down: bool
 
+    @property
+    def has_background(self) -> bool:
+        return self.left_background > self.take_off
+
 
 def find_waves(series: Series) -> list[Wave]:
     """They cover the window. Those that have a shape and rose are the waves of the tables."""
