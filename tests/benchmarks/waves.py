@@ -214,11 +214,24 @@ def dengue(models, _):
             yield f"{name}, {horizon} ahead", text.format(*np.vstack(gaps).mean(axis=0))
 
 
+def endemic(models, _):
+    """Counts without waves, beside the quantiles of their last half year."""
+    use(models, "2024-10-01")
+    weeks = pd.read_csv(real.MIRROR.parent / "reference/salmonella-newport.csv").cases.to_numpy()
+    scores = []
+    for n in range(26, len(weeks) - 3, 2):
+        usual, truth = np.quantile(np.log1p(weeks[n - 26 : n]), LEVELS), np.log1p(weeks[n : n + 4])
+        scores.append([wis(forecast_weeks(weeks[:n])[3:], truth), wis(usual, truth)])
+    ours, theirs = np.mean(scores, axis=(0, 2))
+    yield "Salmonella Newport over the last half year", f"{ours / theirs:.3f} at {len(scores)}"
+
+
 ROWS = {name: lambda *given, name=name: left_out(name, *given) for name in HISTORICAL} | {
     "covid": covid,
     "small-outbreaks": small_outbreaks,
     "europe": europe,
     "dengue": dengue,
+    "endemic": endemic,
 }
 
 
