@@ -153,6 +153,11 @@ if __name__ == "__main__":
     misses, summary = state_misses()
     print(f"NYT, whole histories: {(misses <= 14).sum()} of {len(misses)} peaks within 14 days")
     print("  warnings:", summary.warnings.value_counts().to_dict())
+    table, misses = score_finished(simulations, None, "seir-hill"), state_misses("seir-hill")[0]
+    print(
+        f"seir-hill: IDOBE's median miss {table.miss.median():.1f} weeks, "
+        f"median gap {table.gap.median():.0%}; NYT {(misses <= 14).sum()} of {len(misses)}"
+    )
     table = {
         (model, "with a background" * steady, name): coverage(model, cut, simulations, steady)
         for model in ("sir", "seir")

@@ -150,6 +150,21 @@ def test_seir_waves_takes_its_r0_from_the_rise_and_not_from_the_background():
     assert rows.R0.between(1.6, 2.5).all()  # the background, whose R is 1, dilutes it
 
 
+def test_hill_decay_follows_a_wave_that_comes_after_steady_cases():
+    frame = after_a_background(2.5, 20, 400, 250, 1, 20, 8)
+    rows = epifit.fit(frame, models=["seir", "seir-hill"], disease="covid-19", forecast_weeks=0)
+    true, hill = (rows[rows.model == model].reset_index() for model in ("seir", "seir-hill"))
+    assert not hill.warnings.str.contains("poor_fit|implausible").any()
+    assert (hill.peak_date - true.peak_date).dt.days.abs().max() <= 2
+    assert hill.R0.median() == pytest.approx(2.5, rel=0.15)
+
+
+@pytest.mark.real
+def test_hill_decay_finds_the_highest_peak_of_three_years():
+    misses, _ = pools.state_misses("seir-hill", slice(12))
+    assert (misses <= 14).mean() >= 0.9
+
+
 def test_the_rise_that_gives_r0_leaves_out_a_thin_background():
     rows = epifit.smooth(
         after_a_background(2, 1, 30, 60, 1, 8, 40), table="regions", disease="covid-19"

@@ -167,8 +167,8 @@ def test_georgias_april_peak_is_not_past():
 
 @pytest.mark.real
 def test_a_peak_whose_interval_goes_beyond_the_data_is_not_past():
-    frame = real_frame("nyt", ["Texas"], "2020-07-27")
-    row = epifit.fit(frame, models="sir").iloc[0]
+    frame = real_frame("nyt", ["Utah"], "2020-08-03")
+    row = epifit.fit(frame, models="seir").iloc[0]
     assert row.peak_date < frame.date.max() < row.peak_upper
     assert row.peak_status == "unconfirmed"
 

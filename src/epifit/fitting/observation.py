@@ -131,7 +131,7 @@ class Observation:
         # The weekday pattern was taken from the same reports.
         unspent = 1 - 6 / len(values) * (np.ptp(self.shares[counted]) > 0)
         # A report far above a low curve counts too. One just above would bring only high ones in.
-        chosen = (np.maximum(values / 3, mean) >= least) & (mean >= self.faint * mean.mean())
+        chosen = (np.maximum(values / 2, mean) >= least) & (mean >= self.faint * mean.mean())
         if chosen.sum() >= fitted + 3:
             values, mean = values[chosen], mean[chosen]
         # A report that expects next to nothing counts in part, both in the errors and their number.

@@ -17,7 +17,7 @@ from epifit.fitting.observation import Noise, Observation, lag_flow
 from epifit.fitting.parameters import SEEDS, SIZES, Method
 from epifit.fitting.runner import Runner
 from epifit.models.engine import Trajectory, rows_of
-from epifit.models.library import EVERYONE
+from epifit.models.library import EVERYONE, POOL
 from epifit.series.region_waves import Wave
 from epifit.series.series import Series
 
@@ -42,6 +42,10 @@ class Problem:
     ) -> None:
         self.method, self.model, self.wave = method, method.model, wave
         self.parameters = dict(method.parameters)
+        # A falling R cannot draw the cases that go on before a later wave, or a steady level.
+        on_top = self.model.has_hill_curve and method.by_wave and wave.follows_cases
+        if on_top:
+            self.parameters.setdefault("background", POOL["background"])
         self.observed = self._choose_reports(observed)
         self.has_deaths = "deaths" in self.observed or not method.fits("cfr")
         if "deaths" not in self.observed:
@@ -80,7 +84,8 @@ class Problem:
         self.data = np.concatenate([o.transform(o.reports.counts) for o in self.observed.values()])
         self._weights = np.concatenate([shares[t] * o.weights for t, o in self.observed.items()])
         self.weights = self._weights
-        self.weigh_evenly(wave.turned and not method.textbook and any(map(method.fits, SIZES)))
+        has_size = not method.textbook and any(map(method.fits, SIZES))
+        self.weigh_evenly(wave.turned and (has_size or on_top))
         self._nudges = STEP * np.eye(len(self.free), len(self.free) + 1, 1)
         self._last_run: dict[tuple[bytes, float], tuple[Prediction, Array]] = {}
 

@@ -25,6 +25,7 @@ class Wave:
     last_day: int
     take_off: int  # the last day before the peak on which cases were still sporadic
     left_background: int  # the same, or the last on which they stood at a steady level
+    has_background: bool  # they stood at that level from the start, and did not first rise to it
     peak_day: int  # the middle of the days with the highest mean
     low_day: int  # that of the lowest mean after it
     height: float  # that mean, a day
@@ -34,8 +35,9 @@ class Wave:
     stayed_down: bool
 
     @property
-    def has_background(self) -> bool:
-        return self.left_background > self.take_off
+    def follows_cases(self) -> bool:
+        """Or else it is the first of its outbreak."""
+        return self.first_day > 0 or self.has_background
 
 
 def find_waves(series: Series) -> list[Wave]:
@@ -90,6 +92,7 @@ def _describe(series: Series, dates: slice, shaped: bool) -> Wave:
         last_day=int(days[dates.stop - 1]),
         take_off=take_off,
         left_background=left_background,
+        has_background=bool(left_background > take_off and level[0] > background / 2),
         peak_day=int(days[dates][top]) - (per_value - 1) // 2,
         low_day=int(days[dates][top + level[top:].argmin()]),
         height=float(level[top]),
