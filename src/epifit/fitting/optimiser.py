@@ -85,7 +85,7 @@ def descend(problem: Problem, start: Array) -> End:
 @np.errstate(all="ignore")
 def minimise(problem: Problem, start: Array) -> Optimum:
     """A parameter that presses against a bound is held on it: its error would mean nothing."""
-    evaluate, start = _evaluator(problem, FINE), np.where(problem.held_at_zero, 0, start)
+    evaluate, start = _evaluator(problem, FINE), start.copy()
     table = problem.residuals(start)
     gradient, curvature = table[:, 0] @ table[:, 1:], np.sum(table[:, 1:] ** 2, axis=0)
     aim, held = start - gradient / curvature, problem.held_at_zero
