@@ -29,14 +29,14 @@ CUTS = {"before": 0.7, "at": 1.0, "after": 1.4}  # as shares of the days to the 
 
 
 def finished_waves(most):
-    """Yield a seeded sample of IDOBE's waves of 100 a week or more that rise and fall."""
+    """Return IDOBE's waves of 100 a week or more that rise and fall, or a sample of `most`."""
     table = real.idobe().query("disease != 'ILI'").sample(frac=1, random_state=1)
     waves = (
         (row.disease, weeks)
         for row in table.itertuples()
         if (weeks := row.weeks).max() >= 100 and max(*weeks[:3], *weeks[-3:]) < weeks.max() / 5
     )
-    return [wave for wave, _ in zip(waves, range(most), strict=False)]
+    return list(waves)[:most]
 
 
 def seen_peak(weeks):
@@ -135,10 +135,10 @@ if __name__ == "__main__":
         ("seir, 5 million people", 5e6, {}),
         ("seir with everyone at risk", 5e6, {"parameters": {"reporting": 1}}),
     ):
-        table = score_finished(simulations, population, **own)
+        table = score_finished(None, population, **own)
         print(
             f"IDOBE, {len(table)} waves, {label}: median miss {table.miss.median():.1f} weeks, "
-            f"median gap {table.gap.median():.0%}, "
+            f"median gap {table.gap.median():.1%}, "
             f"poor_fit {table.warnings.str.contains('poor_fit').mean():.0%}"
         )
     cuts = {f"{lead:+} weeks": score_unfinished(simulations, lead) for lead in (-3, 0, 3, 6)}
@@ -153,7 +153,7 @@ if __name__ == "__main__":
     misses, summary = state_misses()
     print(f"NYT, whole histories: {(misses <= 14).sum()} of {len(misses)} peaks within 14 days")
     print("  warnings:", summary.warnings.value_counts().to_dict())
-    table, misses = score_finished(simulations, None, "seir-hill"), state_misses("seir-hill")[0]
+    table, misses = score_finished(None, None, "seir-hill"), state_misses("seir-hill")[0]
     print(
         f"seir-hill: IDOBE's median miss {table.miss.median():.1f} weeks, "
         f"median gap {table.gap.median():.0%}; NYT {(misses <= 14).sum()} of {len(misses)}"

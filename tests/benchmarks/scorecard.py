@@ -59,7 +59,7 @@ def typed():
 
 
 def waves():
-    table = pools.score_finished(400, None)
+    table = pools.score_finished(None, None)
     scores = {"IDOBE, weeks missed": table.miss.median(), "IDOBE, gap": table.gap.median()}
     for source in ("nyt", "toyokeizai"):
         scores[f"{source}, peak within 14 days"] = (

@@ -41,6 +41,34 @@ def test_exact_counts_give_back_the_pool_and_the_background(model, population):
     assert "final_size" not in values
 
 
+@pytest.mark.parametrize(("before", "after"), [(0, 60), (40, 5)])
+def test_a_wave_may_end_at_another_level_than_it_rose_from(before, after):
+    wave = outbreak("seir", 2.2, 40_000, 260, seed_cases=1).cases
+    cases = wave + before + (after - before) * wave.cumsum() / wave.sum()
+    frame = as_frame(cases, population=None)
+    values = fit(frame, table="parameters", repair=False).set_index("parameter").value
+    assert list(values[["R0", "pool"]]) == pytest.approx([2.2, 40_000], rel=0.01)
+    levels = values[["background", "background_after"]]
+    assert list(levels) == pytest.approx([before, after], abs=0.5)
+    assert values.peak_new_cases == pytest.approx(cases.max(), rel=0.005)
+
+
+def test_a_low_rise_is_a_wave_while_it_lasts_and_a_ripple_once_it_has_fallen():
+    weeks = np.arange(44)
+    first, second = (np.exp(-(((weeks - middle) / 4) ** 2)) for middle in (12, 36))
+    counts = (1000 + 50_000 * first + 1200 * second).round()
+    rising, fallen = (fit(as_frame(counts[:n], step=7), table="wave_fits") for n in (36, 44))
+    assert len(rising) == 2 and "not_turned" in rising.warnings[1]
+    assert len(fallen) == 1
+
+
+def test_one_report_after_silence_is_no_wave():
+    counts = [5, 40, 300, 900, 1500, 1100, 500, 150, 40, 8, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 167]
+    frame = as_frame(np.array(counts), population=None, step=7)
+    curve = fit(frame, table="fitted", forecast_weeks=4, repair=False).query("target == 'cases'")
+    assert 7 * curve.value.max() < 2 * max(counts)
+
+
 def test_each_wave_gets_a_fit_of_its_own():
     first, second = outbreak("seir", 2.5, 20_000, 300), outbreak("seir", 1.8, 90_000, 300, 0.1)
     cases = observe((first.cases + second.cases)[:280], np.random.default_rng(3), 50)
@@ -274,7 +302,7 @@ def test_intervals_cover_r0_where_a_background_may_pass_for_growth():
 @pytest.mark.real
 def test_finished_real_waves():
     table = pools.score_finished(60, None)
-    assert table.miss.median() <= 2 and table.gap.median() <= 0.28
+    assert table.miss.median() <= 2 and table.gap.median() <= 0.26
 
 
 @pytest.mark.real

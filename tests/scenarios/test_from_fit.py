@@ -70,6 +70,18 @@ def test_mistakes_are_named(intervention, message):
         rerun("seir", 2.0, 70, intervention)
 
 
+def test_the_level_that_a_wave_leaves_behind_goes_with_the_wave():
+    wave = outbreak("seir", 2.2, 40_000, 260, seed_cases=1).cases
+    cases = wave + 60 * wave.cumsum() / wave.sum()
+    stopped = {"interventions": [{"date": str(START + 5), "scale": {"transmission": 0.1}}]}
+    scenario = Scenario.parse({"from_fit": {"analysis": "a"}, "variants": {"stopped": stopped}})
+    analysis, counts = Analysis(source="csv", start=str(START)), as_counts(cases, None, None)
+    outputs = continue_region("s", scenario, [FITTED["seir"]], counts, analysis, 1)
+    rows = to_frame("trajectory", (rows for table, rows in outputs if table == "trajectory"))
+    last = rows.query("compartment == 'new cases' and day == 0").set_index("variant").value
+    assert last["as fitted"] == pytest.approx(60, abs=1) and last["stopped"] < 1
+
+
 @pytest.mark.parametrize("model", ["sir", "seir", "sird", "sir-delay"])
 def test_a_replay_of_two_waves_and_a_background_is_the_fitted_curve(model):
     cases = outbreak(model, 2.5, 2e4, 150).cases + outbreak(model, 1.9, 9e4, 150, 0.1).cases + 30

@@ -8,6 +8,7 @@ from scipy.special import softmax
 from epifit.arrays import Array, Z
 from epifit.fitting.optimiser import End, descend, screen
 from epifit.fitting.problem import Problem
+from epifit.models.library import BACKGROUNDS
 
 _TELLING = 3000  # cases; chance then moves a week of the tail by about a tenth
 _FAINTEST = 0.025  # a fit with less weight cannot reach a 95% bound
@@ -35,8 +36,8 @@ def find_candidates(problem: Problem) -> list[Candidate]:
     jacobian = problem.residuals(best.point)[:, 1:]
     apart = [other for other in others if np.sum((jacobian @ (other - point)) ** 2) > _REACH]
     fits = [(problem, end) for end in (best, *(descend(problem, other) for other in apart))]
-    for name, price in _price_extras(problem).items():
-        bare = problem.hold_at_zero(name)
+    for names, price in _price_extras(problem).items():
+        bare = problem.hold_at_zero(names)
         end = descend(bare, best.point)
         fits.append((bare, End(end.point, end.misfit - price)))
     chances = softmax([-end.misfit / 2 for _, end in fits])
@@ -44,13 +45,16 @@ def find_candidates(problem: Problem) -> list[Candidate]:
     return sorted((fit for fit in found if fit.chance > _FAINTEST), key=lambda fit: -fit.chance)
 
 
-def _price_extras(problem: Problem) -> dict[str, float]:
-    """Return the parameters that may well be 0, each with what it must gain in the loss."""
-    if problem.wave.turned:
-        prices = {"background": 2.0, "R_floor": 0.0}  # Akaike's; the floor pays through its prior
-    else:  # Schwarz's, which is stricter. No tail shows a background or a floor yet
-        prices = {"background": float(np.log(len(problem.observed["cases"].reports)))}
-    return {name: price for name, price in prices.items() if name in problem.free}
+def _price_extras(problem: Problem) -> dict[tuple[str, ...], float]:
+    """Return the parameters that may well be 0, with what they must gain in the loss."""
+    prices: dict[tuple[str, ...], float] = {}
+    if not problem.wave.turned:  # no tail shows a background yet, so it pays Schwarz's price
+        prices[BACKGROUNDS] = float(np.log(len(problem.observed["cases"].reports)))
+    else:
+        prices["R_floor",] = 0.0  # it pays through its prior
+        if not problem.wave.follows_cases:  # or else the background is plain to see
+            prices[BACKGROUNDS] = 2.0  # Akaike's
+    return {names: price for names, price in prices.items() if names[0] in problem.free}
 
 
 def _weigh_reports(problem: Problem, point: Array) -> Array:

@@ -10,18 +10,19 @@ from epifit.fitting.candidates import find_candidates
 from epifit.fitting.course import derive_course, derive_rates
 from epifit.fitting.draws import COUNT, Draws, equal_weights, normal_scores
 from epifit.fitting.loss import rmsle
-from epifit.fitting.observation import Noise, Observation
+from epifit.fitting.observation import Background, Noise, Observation
 from epifit.fitting.optimiser import minimise
 from epifit.fitting.parameters import SEEDS
 from epifit.fitting.problem import Prediction, Problem
 from epifit.fitting.sampling import Sample, sample_points, weigh
 from epifit.fitting.wave_fit import Quality, Replay
+from epifit.models.library import BACKGROUNDS
 from epifit.models.reproduction import reproduction_number
 from epifit.series.region_waves import Wave
 
 _VAGUE_MARGIN = np.log(10) / 2  # an interval that spans a factor of ten
 # Nobody quotes the first of these, and for the others a bound or a wide interval is no fault.
-_SPARED = {*SEEDS, "cfr", "pool", "K", "background", "R_floor"}
+_SPARED = {*SEEDS, *BACKGROUNDS, "cfr", "pool", "K", "R_floor"}
 
 
 class CompartmentFit:
@@ -109,7 +110,7 @@ class CompartmentFit:
             whole = (values | quantities)["R0"] * (1 - values.get("immune_share", 0.0))
             quantities["R_start"], r = whole if "pool" in values else r[0], r[rows]
             if "background" in values:  # it neither grows nor falls, so its R is 1
-                r = r + (1 - r) * (values["background"] / (curves["cases"] + 1e-300))
+                r = r + (1 - r) * (prediction.daily_background[shown] / (curves["cases"] + 1e-300))
             curves["R"], quantities["R_last"] = r, r[wave.last_day - first_day]
         people = dict(zip(model.compartments, trajectory.states[rows, :, 0].T, strict=True))
         # Before the model starts, the infected grow as its cases then do.
@@ -131,7 +132,10 @@ class CompartmentFit:
         values, days = problem.name_values(draws.resample(points)), last_day - problem.origin + 1
         initial = draws.resample(prediction.trajectory.states[0])
         cfr = values.get("cfr", 1.0) if problem.model.delays_deaths else 1.0
-        steady = values.get("background", 0.0) * (problem.method.fit_to != "infectious")
+        background = Background()
+        if problem.method.fit_to != "infectious":
+            by_set = np.broadcast_arrays(*prediction.background)
+            background = Background(*map(draws.resample, by_set))
         logs = np.zeros((days, initial.shape[1]))
         return Replay(
             problem.model,
@@ -140,7 +144,7 @@ class CompartmentFit:
             problem.origin,
             logs,
             logs + cfr if problem.has_deaths else None,
-            {"new cases": steady, "new deaths": steady * values.get("cfr", 0.0)},
+            background,
         )
 
 

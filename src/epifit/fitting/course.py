@@ -48,9 +48,11 @@ def derive_course(
     model, known = problem.model, problem.wave.last_day - problem.origin
     past = Trajectory(model, prediction.trajectory.outputs[: max(known, 2) + 1])
     later, stride = _run_to_end(problem, values, past) if to_end else (None, 1)
-    steady, is_stock = values.get("background", 0.0), problem.method.fit_to == "infectious"
+    is_stock = problem.method.fit_to == "infectious"
+    beside = prediction.daily_background[problem.origin - problem.first_day :] * (not is_stock)
     new = past.cases.copy()
     new[0] = np.maximum(2 * new[1] - new[2], 0)
+    new += (beside[: len(new)] - beside[-1]) / prediction.reporting  # a step moves the peak
     day, height = _find_peaks(
         new, later.cases[1:] / stride if later else None, stride, (stride - 1) / 2
     )
@@ -59,13 +61,13 @@ def derive_course(
         ill, later.total(model.infectious)[1:] if later else None, stride, 0
     )
     found = {"peak_day": problem.origin + (ill_day if is_stock else day)}
-    found["peak_new_cases"] = height * prediction.reporting + steady * (not is_stock)
+    found["peak_new_cases"] = height * prediction.reporting + beside[-1]
     if model.infectious:
         found["peak_infectious"] = most_ill
     if (ill_day if is_stock else day)[0] == 0:  # it only falls
         found = {}
     infected = past.cases.sum(axis=0)
-    found["cases_so_far"] = infected * prediction.reporting + steady * known * (not is_stock)
+    found["cases_so_far"] = infected * prediction.reporting + beside[1 : known + 1].sum(axis=0)
     found["wave_cases"] = infected * prediction.reporting
     if later is None:
         return found

@@ -8,7 +8,7 @@ A textbook method then compares moving averages or running totals in place of th
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -51,6 +51,19 @@ def lag_flow(flow: Array, delay: Array, scale: Array, lead: int) -> Array:
             out[lead + whole + day, s] = shares[0] * flow[day, s] + shares[1] * before
             before = flow[day, s]
     return out
+
+
+class Background(NamedTuple):
+    """Cases a day beside a wave. They move from one level to another as it runs its course."""
+
+    before: Any = 0.0
+    after: Any = 0.0
+    wave_cases: Any = np.inf
+
+    def beside(self, cases: Array) -> Array:
+        """Return its value on each day of a wave with these daily cases."""
+        passed = np.minimum(cases.cumsum(axis=0) / (self.wave_cases + 1e-300), 1)
+        return np.asarray(self.before + (self.after - self.before) * passed)
 
 
 @compiled

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from epifit.models.library import BACKGROUNDS
 from epifit.series.series import Series
 from epifit.tables import Output
 
-_A_DAY = ("peak_new_cases", "background")
+_A_DAY = ("peak_new_cases", *BACKGROUNDS)
 _PEOPLE = (
     "pool", "final_cases", "final_size", "peak_infectious", "people", "initial_infectious",
     "initial_exposed", "A", "K", "relative_removal_rate", "closed_form_peak",

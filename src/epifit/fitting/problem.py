@@ -13,11 +13,11 @@ import numpy as np
 from epifit.arrays import Array
 from epifit.errors import EpifitError
 from epifit.fitting import loss
-from epifit.fitting.observation import Noise, Observation, lag_flow
+from epifit.fitting.observation import Background, Noise, Observation, lag_flow
 from epifit.fitting.parameters import SEEDS, SIZES, Method
 from epifit.fitting.runner import Runner
 from epifit.models.engine import Trajectory, rows_of
-from epifit.models.library import EVERYONE, POOL
+from epifit.models.library import BACKGROUNDS, EVERYONE, POOL
 from epifit.series.region_waves import Wave
 from epifit.series.series import Series
 
@@ -34,6 +34,12 @@ class Prediction:
     trajectory: Trajectory  # from the problem's origin
     daily: dict[str, Array]  # by target, from its first day
     reporting: Array
+    background: Background
+    beside: Array  # the background by set, and by day where it moves
+
+    @property
+    def daily_background(self) -> Array:
+        return np.broadcast_to(self.beside, self.daily["cases"].shape)
 
 
 class Problem:
@@ -46,6 +52,10 @@ class Problem:
         on_top = self.model.has_hill_curve and method.by_wave and wave.follows_cases
         if on_top:
             self.parameters.setdefault("background", POOL["background"])
+        # A real wave seldom ends at the level that it rose from.
+        is_free = method.by_wave and method.fit_to == "new" and method.fits("background")
+        if wave.has_tail and is_free:
+            self.parameters["background_after"] = self.parameters["background"]
         self.observed = self._choose_reports(observed)
         self.has_deaths = "deaths" in self.observed or not method.fits("cfr")
         if "deaths" not in self.observed:
@@ -104,7 +114,7 @@ class Problem:
     def _needed(self) -> int:
         """Priors hold the background and the floor where the reports are too few."""
         free = {name for name, parameter in self.parameters.items() if parameter.free}
-        return max(_FEWEST_REPORTS, len(free - {"cfr", "background", "R_floor"}) + 2)
+        return max(_FEWEST_REPORTS, len(free - {"cfr", *BACKGROUNDS, "R_floor"}) + 2)
 
     def _check(self) -> None:
         cases, people = self.observed["cases"], self.method.population
@@ -126,14 +136,14 @@ class Problem:
             [n for n, p in enumerate(fitted) if p.scale == scale]
             for scale in ("linear", "reciprocal")
         )
-        self._units = np.array([mean_daily if name == "background" else 1.0 for name in self.free])
+        self._units = np.array([mean_daily if name in BACKGROUNDS else 1.0 for name in self.free])
         self._units[self._reciprocal] = self.total
         people, self.limits = self.method.population, np.empty((len(fitted), 2))
         for n, (name, parameter) in enumerate(zip(self.free, fitted, strict=True)):
             low, high = parameter.min, parameter.max
             if high == EVERYONE:
                 high = people / 4 if name in SEEDS[:2] else people
-                high = min(high, 2 * mean_daily) if name == "background" else high
+                high = min(high, 2 * mean_daily) if name in BACKGROUNDS else high
             if n in self._reciprocal:
                 low = max(low, self.total / _MOST_USED)
             self.limits[n] = low if low < high else high / 10, high
@@ -184,13 +194,18 @@ class Problem:
             daily = {"cases": lag_flow(trajectory.cases, seen.no_delay, seen.reporting, lead)}
         if self.has_deaths:
             daily["deaths"] = lag_flow(trajectory.outcomes, seen.death_delay, seen.cfr, lead)
+        background, beside = Background(seen.background, seen.background), seen.background
+        if "background_after" in self.parameters:
+            size = daily["cases"][: self.last_day + 1 - self.first_day].sum(axis=0)
+            background = Background(seen.background, seen.background_after, size)
+            beside = background.beside(daily["cases"])
         if "background" in self.parameters:
-            daily["cases"] += seen.background
+            daily["cases"] += beside
             if self.has_deaths and self.method.fit_to != "infectious":
-                daily["deaths"] += seen.background * (
+                daily["deaths"] += beside * (
                     seen.cfr if self.model.delays_deaths else self._share_dying(trajectory)
                 )
-        return Prediction(trajectory, daily, seen.reporting)
+        return Prediction(trajectory, daily, seen.reporting, background, beside)
 
     def _share_dying(self, trajectory: Trajectory) -> Array:
         return np.asarray(trajectory.outcomes.sum(axis=0) / (trajectory.cases.sum(axis=0) + 1e-300))
@@ -279,9 +294,9 @@ class Problem:
             offsets.append(np.full(len(counts), offset))
         self.is_even, self.offsets = even, np.concatenate(offsets)
 
-    def hold_at_zero(self, name: str) -> "Problem":
-        """Return the same problem, with a prior that leaves this parameter no room."""
-        held, chosen = copy(self), np.array(self.free) == name
+    def hold_at_zero(self, names: tuple[str, ...]) -> "Problem":
+        """Return the same problem, with a prior that leaves these parameters no room."""
+        held, chosen = copy(self), np.array([name in names for name in self.free])
         held.prior_centres = np.where(chosen, 0, self.prior_centres)
         held.prior_weights = np.where(chosen, 1 / STEP, self.prior_weights)
         return held

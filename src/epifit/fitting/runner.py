@@ -22,6 +22,7 @@ class Reporting(NamedTuple):
     no_delay: Array
     reporting: Array
     background: Array
+    background_after: Array
     death_delay: Array
     cfr: Array
 
@@ -36,7 +37,11 @@ def _lay_out(model: Model, free: tuple[str, ...], known: frozenset[str]) -> tupl
     starter, delayed = Starter(model, set(known)), model.delays_deaths
     formulas = [term.coefficient for term in model.terms] + starter.formulas
     formulas += [value("infectious_days", ONE), ZERO]
-    formulas += [value("reporting", ONE), value("background", ZERO)]
+    formulas += [
+        value("reporting", ONE),
+        value("background", ZERO),
+        value("background_after", ZERO),
+    ]
     formulas += [value("death_delay_days", ZERO, delayed), value("cfr", ONE, delayed)]
     formulas += engine.tabulate(model).formulas
     if "pool" in known:

@@ -6,6 +6,7 @@ import numpy as np
 
 from epifit.arrays import Array
 from epifit.fitting.problem import Problem
+from epifit.models.library import BACKGROUNDS
 from epifit.models.reproduction import r_from_growth
 
 _LEVELS = ("initial_infectious", "A")  # they scale the whole early curve
@@ -59,7 +60,8 @@ def _list_candidates(problem: Problem) -> Array:
     peak_day, people = max(float(days[np.argmax(level)]), 4.0), problem.method.population
     from_data = {
         "L": sorted({peak_day / 4, peak_day * 0.7, min(12.0, peak_day), 2.0 * days[-1]}),
-        "background": [np.sort(level)[len(level) // 4]],  # from near 0, a search seldom finds one
+        # From near 0, a search seldom finds a background.
+        **{name: [np.sort(level)[len(level) // 4]] for name in BACKGROUNDS},
         "reporting": [share * problem.total / people for share in (1.5, 3, 8, 30)],
     }
     # A wave's size, beside its cases so far.

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Protocol
 
 from epifit.arrays import Array
 from epifit.fitting.draws import Draws
-from epifit.fitting.observation import Noise
+from epifit.fitting.observation import Background, Noise
 from epifit.models.engine import Values
 from epifit.models.flows import Model
 from epifit.series.region_waves import Wave
@@ -32,7 +32,7 @@ class Replay:
     first_day: int
     logs: Array  # of a multiplier of transmission, a row a day
     cfr: Array | None  # a row a day; None if it is unknown
-    background: Mapping[str, Any] = field(default_factory=dict)  # a day, by flow
+    background: Background = field(default_factory=Background)
 
 
 class WaveFit(Protocol):

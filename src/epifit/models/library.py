@@ -36,6 +36,7 @@ POOL = {
     "pool": Parameter(None, True, 1, EVERYONE, scale="reciprocal"),
     "background": Parameter(None, True, 0, EVERYONE, scale="linear"),
 }
+BACKGROUNDS = ("background", "background_after")  # cases a day before a wave, and after it
 
 
 def standard(*names: str) -> dict[str, Parameter]:

@@ -13,6 +13,7 @@ from epifit.report.results import Results
 _NAMES = {
     "R0": "R0", "beta": "β, a day", "gamma": "γ, a day", "k": "Hill's k", "L": "Hill's L, days",
     "R_floor": "The floor of R", "pool": "Pool", "background": "Background, a day",
+    "background_after": "Background after the wave, a day",
     "cfr": "Deaths per case", "incubation_days": "Incubation, days",
     "infectious_days": "Infectious, days", "initial_infectious": "Infectious on day 0",
 }  # fmt: skip

@@ -168,4 +168,6 @@ def _report(
             trajectory.total(model.infectious), [(lead, 0), (0, 0)], "edge"
         )
     left = np.pad(unprotected, (lead, 0), "edge")[:, None]
-    return {label: path + left * replay.background.get(label, 0.0) for label, path in paths.items()}
+    beside = left * replay.background.beside(paths["new cases"])
+    shares = {"new cases": 1.0, "new deaths": replay.values.get("cfr", 0.0)}
+    return {label: path + beside * shares.get(label, 0.0) for label, path in paths.items()}

@@ -22,6 +22,8 @@ def has_shape(counts: Array, a_week: int, share: float = 1.0) -> bool:
     """
     known = np.flatnonzero(~np.isnan(counts))
     counts = fill_gaps(counts[: known.max(initial=0) + 1])
+    if np.count_nonzero(counts) < 2:  # one report after silence fits any speed of growth
+        return False
     odd = len(counts) % a_week
     weeks = counts[odd:].reshape(-1, a_week).sum(axis=1)
     if 2 * odd > a_week:  # most of a first week stands for a whole one

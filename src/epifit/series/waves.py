@@ -61,7 +61,8 @@ def find_start(totals: Array, year: int) -> int:
 def find_starts(totals: Array, year: int) -> list[int]:
     """Return where each wave after the first begins, by going back from the latest.
 
-    A ripple is part of the higher wave beside it.
+    A ripple is part of the higher wave beside it. A rise that is highest where the data end is
+    none, since its height is not yet known.
     """
     starts = [len(totals)]
     while (
@@ -76,7 +77,8 @@ def find_starts(totals: Array, year: int) -> list[int]:
         after = level[edges[n + 1] : edges[n + 2]].max() if n + 2 < len(edges) else 0
         top = int(wave.argmax())
         saddle = wave[: top + 1].min() if before > after else wave[top:].min()
-        if wave[top] < min(_RIPPLE_HEIGHT * max(before, after), rise * saddle):
+        has_peaked = edges[n] + top < len(level) - 1
+        if has_peaked and wave[top] < min(_RIPPLE_HEIGHT * max(before, after), rise * saddle):
             del edges[n if before > after else n + 1]
             n = max(n - 1, 0)
         else:
