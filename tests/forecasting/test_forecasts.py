@@ -186,3 +186,10 @@ def test_a_fault_in_one_regions_forecast_is_reported_and_stops_no_other(monkeypa
     with pytest.warns(UserWarning, match="Simulated 0 is left out: internal error"):
         table = epifit.forecast(as_frame([[50] * 30, [80] * 30], step=7), models="seir-waves")
     assert set(table.region) == {"Simulated 1"}
+
+
+@pytest.mark.parametrize("days", range(10, 24))
+def test_a_young_file_whose_last_days_are_unknown_is_forecast(days):
+    frame = as_frame(np.round(2 * 1.15 ** np.arange(days)))
+    fans = epifit.forecast(frame, models=[], disease="covid-19", incomplete_days=2)
+    assert fans.query("model == 'ensemble'").horizon.nunique() == 4

@@ -160,7 +160,8 @@ def take_totals(prepared: Prepared) -> Array:
         seen = np.array([days.mean() * size])  # there is no whole week yet
     repaired = seen
     if len(days) and silent % size:  # the days since that report count as those before it
-        days = np.pad(days, (size, silent % size), constant_values=(0, days[-size:].mean()))
+        padding = size * len(seen), silent % size
+        days = np.pad(days, padding, constant_values=(0, days[-size:].mean()))
         repaired = days[-size * len(seen) :].reshape(-1, size).sum(axis=1)
     reported = evidence.expected * np.exp(-evidence.reporting.definitions)
     lead = -len(reported) % size, 0
