@@ -143,6 +143,16 @@ def renewal_outbreak(r, serial, delay, level, rng, size=None):
     return observe(mean, rng, size) if size else rng.poisson(mean).astype(float)
 
 
+def branching_outbreak(r, serial, level, k, rng):
+    """Return daily cases, where each infects a negative-binomial number with dispersion `k`."""
+    weights = whole_days(serial, 1)
+    cases, spread = np.full((2, len(weights) + len(r)), float(level))
+    for day, value in enumerate(r, len(weights)):
+        cases[day] = rng.poisson(value * weights[1:] @ spread[day - 1 : day - len(weights) : -1])
+        spread[day] = rng.gamma(k * cases[day], 1 / k)
+    return cases[len(weights) :]
+
+
 def closed_group(generation, people, r0, rng, days=80):
     """Return the daily cases of a chain-binomial outbreak, as in a school, and each day's R."""
     weights = whole_days({"mean": generation, "sd": 0.45 * generation}, 1)

@@ -12,7 +12,7 @@ import pandas as pd
 
 import epifit
 from tests import real
-from tests.simulated import START, as_frame, course_of_r, renewal_outbreak
+from tests.simulated import START, as_frame, branching_outbreak, course_of_r, renewal_outbreak
 
 
 def compare(cases, truth, serial, delay, step=1, first=14):
@@ -54,6 +54,18 @@ def like_rteval(seed):
     return compare(renewal_outbreak(truth, serial, delay, 400, rng), truth, serial, delay, first=7)
 
 
+def by_chance(seed):
+    """Transmission itself is random, with superspreading. Outbreaks that die out give nothing."""
+    rng = np.random.default_rng(seed)
+    generation, level, k = rng.choice([4, 8]), rng.choice([10, 100, 2000]), rng.choice([0.3, 1])
+    serial = {"mean": generation, "sd": generation / 2}
+    truth = course_of_r("smooth", 120, generation, rng)
+    cases = branching_outbreak(truth, serial, level, k, rng)
+    return (
+        compare(cases, truth, serial, None, first=3 * generation) if cases[-14:].sum() > 20 else {}
+    )
+
+
 def gostic():
     table = pd.read_csv(real.MIRROR.parent / "reference/gostic-seir.csv").dropna()
     cases, truth = table.infections.to_numpy(float), table.true_rt.to_numpy()
@@ -70,6 +82,9 @@ def main(count):
     with Pool() as pool:
         table = pd.DataFrame(pool.starmap(simulate, list_settings(count), 8))
         others = {"RtEval's setting": pd.DataFrame(pool.map(like_rteval, range(10 * count))).mean()}
+        others["chance in transmission"] = pd.DataFrame(
+            pool.map(by_chance, range(50 * count))
+        ).mean()
     if real.MIRROR:
         others["Gostic"] = pd.Series(gostic())
     scores = ["renewal", "cori", "covered", "last day"]

@@ -69,3 +69,8 @@ def test_intervals_cover_and_the_error_is_below_coris():
     scores = pd.DataFrame([renewal.simulate(*setting) for setting in settings])
     assert 0.9 < scores.covered.mean() < 0.98 and 0.88 < scores["last day"].mean() < 0.99
     assert scores.renewal.mean() < 0.75 * scores.cori.mean()
+
+
+def test_the_interval_allows_for_chance_in_transmission():
+    scores = pd.DataFrame([renewal.by_chance(seed) for seed in range(60)])
+    assert 0.92 <= scores.covered.mean() <= 0.98

@@ -81,7 +81,7 @@ class EffectFit:
 
     def fit(self, measures: tuple[int, ...]) -> Curve:
         jumps = tuple(day - self.opens for day in measures)
-        model = Renewal(self._serial, _DRIFT, 0.0, self._delay, 1.0, jumps)
+        model = Renewal(self._serial, _DRIFT, 0.0, 30 * _DRIFT, self._delay, 1.0, jumps)
         return fit_renewal(self.reports, self.stop - self.opens, model, self._imported)
 
     @cached_property

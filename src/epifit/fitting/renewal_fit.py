@@ -23,6 +23,9 @@ from epifit.series.estimates.intervals import trim
 from epifit.series.estimates.renewal import fit_r
 from epifit.series.series import Series
 
+# Of R's steps. With less, R's interval allows for daily swings that no count could show after an
+# SEIR's delay, and holds over 98% in `python -m tests.benchmarks.coverage`.
+_MOMENTUM = 0.85
 _KEPT_A_WEEK = 0.8  # of log R, beyond the data
 _FEWEST_SUSCEPTIBLE = 0.2  # share; beyond it, reinfection must be commoner than assumed
 _CFR_DAYS, _CFR_DEATHS = 10, 3.0  # the sd of the cfr's kernel, and the deaths behind its prior
@@ -95,7 +98,9 @@ class RenewalFit:
             raise EpifitError("no cases in the window after its first day")
         shown = self.course.infectious if self.is_stock else self.course.cases
         days, delay = series.last_day + 1 - opens, shown / shown.sum()
-        self.curve = fit_r(reports.since(opens), days, self.course.outcomes, delay, self.generation)
+        self.curve = fit_r(
+            reports.since(opens), days, self.course.outcomes, delay, self.generation, _MOMENTUM
+        )
         self._level = shown.sum() * self.reporting
         self.first_day, self.opens = opens - self.curve.model.lead, opens
 

@@ -35,7 +35,8 @@ class RenewalWave:
     @property
     def quality(self) -> Quality:
         curve = self.whole.curve
-        return Quality(self.share * curve.loss, self.share * curve.complexity, curve.converged)
+        complexity = curve.complexity + 1  # the size of R's steps is fitted too
+        return Quality(self.share * curve.loss, self.share * complexity, curve.converged)
 
     @property
     def fitted(self) -> list[str]:

@@ -21,11 +21,11 @@ from epifit.numerics.compiled import compiled
 from epifit.series.noise import deviance
 from epifit.series.reports import Reports, weekday_pattern
 
-_USUAL_STEP, _MOMENTUM = 0.015, 0.6
+_USUAL_MOVE = 0.0375  # the sd of a day's innovation in log R, with all its repeats
+_FIRST_SD = 0.71  # of the first log R
 _KEPT_A_GENERATION = 0.96  # of log R, before the data speak
 _LONGEST_RUNS, _LOOSEST_STEP = 0.15, 0.1
 _SEEDING_SD = 0.01  # of the change in growth from day to day, before the data begin
-_FIRST_SD = 30.0  # of the first log R, in usual steps
 _HASTE_DAYS = 14  # over which a rise is remembered
 _JUMP_SD = 1.0  # of log R
 _USUAL_DISPERSION, _LEAST_DISPERSION = 0.01, 1e-5
@@ -44,6 +44,7 @@ class Renewal:
     serial: Array  # w, from 0 days up
     usual_step: float  # the sd of a day's innovation in log R
     momentum: float  # the share of a step that the next day repeats
+    first_sd: float  # of log R on the first day
     delay: Array = field(default_factory=lambda: np.ones(1))  # d, from 0 days up
     persistence: float = 0.99  # the share of log R that a day keeps, before the data speak
     jumps: tuple[int, ...] = ()  # days on which R may change at once, as under a measure
@@ -85,17 +86,19 @@ class Curve:
 
 def fit_r(
     reports: Reports, days: int, serial: Array, delay: Array, generation_days: float,
-    imported: Array | None = None, haste: float = 0.0,
+    momentum: float, imported: Array | None = None, haste: float = 0.0,
 ) -> Curve:  # fmt: skip
     persistence = _KEPT_A_GENERATION ** (1 / max(generation_days, 3))
-    model = Renewal(serial, _USUAL_STEP, _MOMENTUM, delay, persistence, haste=haste)
+    step = _USUAL_MOVE * (1 - momentum)
+    model = Renewal(serial, step, momentum, _FIRST_SD, delay, persistence, haste=haste)
     return loosen(fit_renewal(reports, days, model, imported), reports, days, imported)
 
 
 def loosen(curve: Curve, reports: Reports, days: int, imported: Array | None = None) -> Curve:
     """A stiff start can take a small outbreak for noise. If its misses run on, start looser."""
-    while curve.runs > _LONGEST_RUNS and curve.model.usual_step < _LOOSEST_STEP:
-        model = replace(curve.model, usual_step=3 * curve.model.usual_step)
+    model = curve.model
+    while curve.runs > _LONGEST_RUNS and model.usual_step < _LOOSEST_STEP:
+        model = replace(model, usual_step=3 * model.usual_step, first_sd=3 * model.first_sd)
         curve = fit_renewal(reports, days, model, imported)
     return curve
 
@@ -116,7 +119,7 @@ def fit_renewal(
     noise = _Scale(_USUAL_DISPERSION, reports.last, _NOISE_DAYS, _LEAST_DISPERSION)
     # The seeding days and the first log R come first among the prior's rows, and are not tuned.
     seeding = np.full(len(model.serial) - 1, _SEEDING_SD**-2)
-    seeding[-1] = (_FIRST_SD * model.usual_step / (1 - model.momentum) ** 0.5) ** -2
+    seeding[-1] = model.first_sd**-2
     ordinary = ~np.isin(np.arange(len(steps.values)) + 2 - len(model.delay), model.jumps)
     haste = np.zeros(len(ordinary))
     for number in range(_MOST_STEPS):

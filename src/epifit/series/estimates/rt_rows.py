@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epifit.arrays import Array, Z, trailing_sum
+from epifit.arrays import Array, Z, smooth_over, trailing_sum
 from epifit.assumptions import assume
 from epifit.series.estimates import rt
 from epifit.series.estimates.intervals import delay_weights, serial_weights, trim
@@ -20,7 +20,9 @@ Columns = dict[str, Array]
 
 _WARM_UP_DAYS = 84  # before the window; earlier days no longer move its R
 _WHOLE_DAYS_SD = 0.005  # what counting in whole days costs, however many the cases
+_CHANCE_DAYS = 5  # the sd of a bell about as wide as the fortnight over which the curve averages R
 _LARGEST_LOG = 10.0
+_MOMENTUM = 0.6  # of R's steps; with more, the interval misses more sudden changes
 _HASTE = 3.5  # chosen on the outbreaks of `python -m tests.benchmarks.closed_groups`
 
 
@@ -138,9 +140,11 @@ def _fit_reading(series: Series, serial: SerialInterval, delay: Array) -> _LogR 
     length = len(trim(serial_weights(serial, serial.mean_sd)))
     reports, imported = take_local(series, reports, first, days, delay)
     weights = trim(serial_weights(serial), max(length, 2))
-    curve = fit_r(reports, days, weights, delay, serial.mean, imported, _HASTE)
+    curve = fit_r(reports, days, weights, delay, serial.mean, _MOMENTUM, imported, _HASTE)
     log_r = curve.log_r()
-    variance = curve.solution.variances(log_r) + _WHOLE_DAYS_SD**2
+    # The curve gives the R that happened. By Poisson chance, that departs from the expected one.
+    infections = smooth_over(np.exp(curve.logs), _CHANCE_DAYS)[-days:]
+    variance = curve.solution.variances(log_r) + 1 / (infections + 1) + _WHOLE_DAYS_SD**2
     if serial.mean_sd:
         shorter, longer = (
             curve.log_r(trim(serial_weights(serial, side * serial.mean_sd), length)).residuals

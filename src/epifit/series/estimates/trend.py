@@ -21,7 +21,7 @@ from epifit.series.series import Series
 from epifit.verdicts import CERTAIN, PROBABLE, Verdict
 
 # With more haste, fewer of the clear changes in real waves are called.
-_GROWTH = Renewal(np.array([0.0, 1.0]), usual_step=0.007, momentum=0.0, haste=0.5)
+_GROWTH = Renewal(np.array([0.0, 1.0]), usual_step=0.007, momentum=0.0, first_sd=0.21, haste=0.5)
 _FITTED_DAYS, _FEWEST_REPORTS, _WEEKS = 84, 8, 8
 _FORTNIGHT = 14
 _COLLAPSE = -math.log(3) / 7  # a day
