@@ -229,7 +229,7 @@ def test_a_fast_outbreak_keeps_its_r0():
     assert rows.best["seir"] and rows.R0["seir"] == pytest.approx(3, abs=0.1)
 
 
-@pytest.mark.xfail(strict=True, reason="this outbreak's first days are slow: 2.25 (1.56 to 2.90)")
+@pytest.mark.xfail(strict=True, reason="this outbreak's first days are slow, and R0 is under 3")
 def test_seir_waves_holds_the_r0_of_the_fast_case():
     row = fit_case("fast-outbreak-r0", population=1500).loc["seir-waves"]
     assert row.R0_lower < 3 < row.R0_upper
@@ -239,7 +239,7 @@ def test_r0_of_seir_waves_holds_in_fast_outbreaks(monkeypatch):
     monkeypatch.setattr(simulated, "INCUBATION", 1.4)
     monkeypatch.setattr(simulated, "INFECTIOUS", 1.6)
     rng, held = np.random.default_rng(0), []
-    for r0 in rng.uniform(2, 4, 30):
+    for r0 in rng.uniform(2, 4, 200):
         cases = observe(outbreak("seir", r0, 3000, 40, 2).cases / 2, rng, 30, np.ones(7))
         row = fit(as_frame(cases), "seir-waves", disease="influenza")
         held.append(row.R0_lower <= r0 <= row.R0_upper)
