@@ -62,7 +62,7 @@ def nan_mean(values: Array, axis: int = -1) -> Array:
     return np.asarray(np.nansum(values, axis) / np.where(known, known, np.nan))
 
 
-def or_zero(values: Array) -> Array:
+def or_zero(values: Array | float) -> Array:
     """Put 0 for NaN. On small arrays, `np.nan_to_num` takes ten times as long."""
     return np.where(np.isnan(values), 0.0, values)
 

@@ -63,7 +63,7 @@ def smoothed_error(outbreak: Outbreak, daily: Array, first_day: int, after: int 
     """Return the rmsle of a curve on the smoothed cases of the days after `after`."""
     seen = outbreak.observe(averaged=True)["cases"]
     lead = max(first_day - int(seen.reports.first[0]), 0)  # a fit of the last wave begins later
-    daily, chosen = np.pad(daily, (lead, 0), "edge")[:, None], seen.reports.last > after
+    daily, chosen = np.append(daily[:1].repeat(lead), daily)[:, None], seen.reports.last > after
     model = seen.transform(seen.expect(daily, first_day - lead))[:, 0]
     return loss.rmsle(seen.transform(seen.reports.counts)[chosen], model[chosen])
 

@@ -52,10 +52,11 @@ class CompartmentFit:
     @property
     def _margins(self) -> Array:
         """Half of each parameter's 95% interval, from the spread in and between candidates."""
-        chances, points = zip(*((c.chance, c.point) for c in self._candidates), strict=True)
-        apart = Z * (points - np.average(points, 0, chances))
+        chances = np.array([candidate.chance for candidate in self._candidates])
+        chances, points = chances / chances.sum(), np.array([c.point for c in self._candidates])
+        apart = Z * (points - chances @ points)
         within = np.array([sample.margins for sample in self._samples])
-        return np.asarray(np.sqrt(np.average(within**2 + apart**2, 0, chances)))
+        return np.asarray(np.sqrt(chances @ (within**2 + apart**2)))
 
     @cached_property
     def quality(self) -> Quality:

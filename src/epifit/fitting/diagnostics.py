@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epifit.arrays import trailing_sum
+from epifit.arrays import or_zero, trailing_sum
 from epifit.assumptions import assume
 from epifit.fitting.draws import Quantity
 from epifit.fitting.findings import Findings, WaveFindings
@@ -102,11 +102,11 @@ def imply_r0(fit: Fit, estimate: Findings, serial: SerialInterval | None) -> Qua
     fitted = {"infectious_days", "incubation_days"} & set(estimate.first.part.fitted)
     if not serial or fitted or not has_plain_periods(model):
         return Quantity()
-    susceptible = 1 - np.nan_to_num(estimate.get("immune_share").value)
+    susceptible = 1 - or_zero(estimate.get("immune_share").value)
     r = susceptible * np.array(estimate.get("R0")[:3])
     if np.isnan(r[0]):
         return Quantity()
-    growth = early_growth(model, r, np.nan_to_num(incubation.value), infectious.value)
+    growth = early_growth(model, r, or_zero(incubation.value), infectious.value)
     value, lower, upper = r_from_serial(growth, serial) / susceptible
     return Quantity(value, lower, upper)
 

@@ -6,6 +6,7 @@ All follows from the model's flows and the user's keys, and nothing from a model
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from epifit.assumptions import assume
 from epifit.errors import EpifitError
@@ -39,7 +40,7 @@ class Method:
         """Is it a fitted parameter that turns a wave?"""
         return any(map(self.fits, SIZES)) or (self.model.has_hill_curve and self.fits("L"))
 
-    @property
+    @cached_property
     def by_wave(self) -> bool:
         """Numbers that are given for day 0 tie the model to that day."""
         pinned = (

@@ -1,13 +1,14 @@
 """The rows that one fit adds to the tables."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from epifit.arrays import trailing_sum
+from epifit.arrays import or_zero, trailing_sum
 from epifit.assumptions import assume
 from epifit.fitting.diagnostics import POOR_SHARE, imply_r0, is_beyond, judge_wave
 from epifit.fitting.draws import Quantity
@@ -83,7 +84,7 @@ def _list_parameters(estimate: Findings) -> dict[str, Any]:
     known = {
         name: quantity
         for name, quantity in estimate.quantities.items()
-        if np.isfinite(quantity[:2]).any()
+        if math.isfinite(quantity.value) or math.isfinite(quantity.lower)
     }
     kinds = dict.fromkeys([*part.fitted, "cfr"], "fitted") | dict.fromkeys(
         [*part.fixed, "population"], "fixed"
@@ -200,7 +201,7 @@ def _find_generation(model: Model, estimate: Findings) -> float:
     infectious = estimate.get("infectious_days").value
     if model.has_lag:
         return infectious / 2  # people infect evenly through a fixed period
-    return infectious + float(np.nan_to_num(estimate.get("incubation_days").value))
+    return infectious + float(or_zero(estimate.get("incubation_days").value))
 
 
 def _vary_periods(model: Model, estimate: Findings) -> Rows | None:

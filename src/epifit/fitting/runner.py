@@ -7,13 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from epifit.arrays import Array
+from epifit.fitting.draws import COUNT
 from epifit.models import engine
 from epifit.models.flows import Model
 from epifit.models.formula import ONE, TIME, ZERO, Formula
 from epifit.models.program import Program
 from epifit.models.start import EARLIER, Starter
 
-_ROUGH = 1e-5  # a tolerance from which the method of lower order is quicker
+# From this tolerance on, the method of lower order is quicker. Not so for draws, where the fastest
+# of many sets the steps for all.
+_ROUGH = 1e-5
 
 
 class Reporting(NamedTuple):
@@ -71,7 +74,7 @@ class Runner:
             rows[None, singles + 1 + len(reporting) :],
             np.zeros(days, np.int64),
             initial,
-            "accurate" if tolerance < _ROUGH else "slow",
+            "accurate" if tolerance < _ROUGH or initial.shape[1] >= COUNT else "slow",
             tolerance,
             engine.describe_lag(model, {"infectious_days": period}, initial),
         )

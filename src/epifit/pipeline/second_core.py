@@ -1,5 +1,6 @@
 """Call a function on a second core, while this process does something else."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -25,6 +26,7 @@ class Beside(Generic[T]):
         self._answers, theirs = multiprocessing.Pipe(duplex=False)
         self._fork = None
         if allowed and sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1:
+            gc.freeze()  # or each process would search all that the imports made for garbage
             fork = multiprocessing.get_context("fork").Process(target=_answer, args=(call, theirs))
             with suppress(OSError):
                 fork.start()

@@ -4,6 +4,7 @@ A job is a function's name with its arguments. A worker ends when its parent doe
 dies fails only the job that it held.
 """
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -75,6 +76,7 @@ def _serve(pipe: "Connection[str, Any]", other_end: "Connection[Any, str] | None
         signal.signal(number, signal.SIG_DFL)
     if other_end:  # a fork holds it too, and would then outlive its parent
         other_end.close()
+    gc.freeze()  # or a collection would search all that the imports made
     with suppress(EOFError, OSError):
         while True:
             pipe.send(_run(*pipe.recv()))

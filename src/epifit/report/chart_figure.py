@@ -65,7 +65,8 @@ def _draw_layer(axes: Axes, layer: Layer) -> Any:
         draw(x, *band, color=look["color"], alpha=0.17 + 0.1 * number, lw=width)
     if layer.look == "bars":
         half = np.diff(x).min() / 2 if len(x) > 1 else 0.5
-        return axes.stairs(np.nan_to_num(y), [*(x - half), x[-1] + half], fill=True, **look)
+        edges, heights = np.append(x - half, x[-1] + half), np.append(np.nan_to_num(y), 0)
+        return axes.fill_between(edges, heights, step="post", linewidth=0, **look)
     if layer.look == "marks":
         y, look["transform"] = np.full(len(x), 0.97), axes.get_xaxis_transform()
     elif layer.look == "dots" or len(x) == 1:

@@ -6,6 +6,7 @@ that it is not given. The page has fewer, to stay small. Dates are days since 19
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from statistics import median
 from typing import Any, Literal
 
 import numpy as np
@@ -90,8 +91,8 @@ def _curve(
 
 
 def _spans_decades(values: Array) -> bool:
-    known = values[values > 0]
-    return bool(len(known) and known.max() > _LOG_RANGE * max(np.median(known), 1))
+    known = values[values > 0].tolist()
+    return bool(known and max(known) > _LOG_RANGE * max(median(known), 1))
 
 
 def _day(date: Any) -> int:

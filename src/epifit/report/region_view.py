@@ -1,6 +1,7 @@
 """One region's results, as its plots need them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ class RegionView:
     def rows(self, table: str, **wanted: object) -> pd.DataFrame:
         frame = self.results.of(table, self.name)
         for column, value in wanted.items():
-            frame = frame[frame[column] == value]
+            frame = frame[frame[column].to_numpy() == value]
         return frame
 
     def figure(self, subject: str, rows: int = 1, note: str = "") -> tuple[Figure, list[Axes]]:
@@ -40,11 +41,11 @@ class RegionView:
         style.use_dates(axes[-1])
         return figure, axes
 
-    @property
+    @cached_property
     def targets(self) -> list[str]:
         return ["cases", "deaths"] if (self.rows("series").new_deaths > 0).any() else ["cases"]
 
-    @property
+    @cached_property
     def best(self) -> Any:
         rows = self.rows("summary", best=True)
         return rows.iloc[0] if len(rows) else None

@@ -20,6 +20,7 @@ class Results:
         self._source, self._regions = source, regions
         self._tables: dict[str, pd.DataFrame] = {}
         self._rows: dict[str, dict[Any, Any]] = {}
+        self._parts: dict[tuple[str, str], pd.DataFrame] = {}
         self._records: dict[str, dict[str, list[Any]]] = {}
 
     def __getitem__(self, table: str) -> pd.DataFrame:
@@ -48,7 +49,9 @@ class Results:
     def of(self, table: str, region: str) -> pd.DataFrame:
         if table not in self._rows:
             self._rows[table] = self[table].groupby("region", sort=False).indices
-        return self[table].iloc[self._rows[table].get(region, [])]
+        if (table, region) not in self._parts:
+            self._parts[table, region] = self[table].iloc[self._rows[table].get(region, [])]
+        return self._parts[table, region]
 
     def waves_of(self, region: str) -> pd.DataFrame:
         """Return the waves of the best model among those that fit waves."""

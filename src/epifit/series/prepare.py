@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epifit.arrays import Array, find_runs, quantile
+from epifit.arrays import Array, find_runs, or_zero, quantile
 from epifit.assumptions import assume
 from epifit.errors import EpifitError
 from epifit.nowcasting.known import completed
@@ -84,7 +84,7 @@ def prepare(counts: Panel, row: int, analysis: Analysis) -> Prepared:
         t: _add_doubts(Evidence(*late[t], repairs[t], reporting[t]), t, counts, analysis, marked[t])
         for t in TARGETS
     }
-    imported = np.nan_to_num(completed(counts, "imported")[0])
+    imported = or_zero(completed(counts, "imported")[0])
     series = Series(
         region,
         dates,
@@ -148,7 +148,7 @@ def _repair(
 ) -> Repaired:
     values, exists, step = reported.copy(), not np.isnan(reported).all(), counts.step
     if (missing := analysis.missing_days) == "zero" and exists:
-        values = np.nan_to_num(values)
+        values = or_zero(values)
     values[complete:] = np.nan
     if step.is_coarse:
         repaired = Repaired(np.where(values >= 0, values, np.nan), step.nominal)
@@ -200,14 +200,12 @@ def _add_doubts(
             doubt = find_sudden_fall(values)
         if target == "cases" and not assume(analysis).hub and not counts.nowcasts:
             days = counts.dates[-4 * counts.step.a_week :, None] - np.arange(counts.step)
-            thin = np.asarray(np.isin(days, turns_of_year(counts.dates)).any(axis=1))
-            doubt = (
-                find_thin_holiday(values, np.pad(thin, (dates - len(thin), 0)), counts.step)
-                or doubt
-            )
+            thin = np.zeros(dates, bool)
+            thin[-len(days) :] = (days[..., None] == turns_of_year(counts.dates)).any(axis=(1, 2))
+            doubt = find_thin_holiday(values, thin, counts.step) or doubt
     if target == "cases" and not (doubt or spike or assume(analysis).hub):
         doubt = find_wild_report(np.where(np.isnan(repaired.reports), np.nan, values))
-    doubt, spike = (None if _is_nowcast(evidence, found) else found for found in (doubt, spike))
+    doubt, spike = (d if d and not _is_nowcast(evidence, d) else None for d in (doubt, spike))
     newest = doubt.first if doubt else dates
     if doubt and doubt.reported < doubt.expected:
         doubt = doubt if analysis.incomplete_days is None else None
@@ -219,9 +217,9 @@ def _add_doubts(
     return replace(evidence, doubt=doubt, spike=spike, newest=newest, restated=restated)
 
 
-def _is_nowcast(evidence: Evidence, doubt: Doubt | None) -> bool:
+def _is_nowcast(evidence: Evidence, doubt: Doubt) -> bool:
     """Dates that are mostly still to come hold no surprise, and have the nowcast's own doubt."""
-    doubted = slice(doubt.first, doubt.stop) if doubt else slice(0)
+    doubted = slice(doubt.first, doubt.stop)
     return bool(
         np.nansum(evidence.so_far[doubted]) < 0.5 * np.nansum(evidence.expected[doubted]) > 0
     )

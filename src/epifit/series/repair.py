@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import median
 
 import numpy as np
 
-from epifit.arrays import Array, find_runs
+from epifit.arrays import Array, find_runs, or_zero
 from epifit.observations.periods import Period
 from epifit.series.gaps import find_carried
 
@@ -99,8 +100,8 @@ def _absorb_corrections(series: Repaired) -> float:
     debt = 0.0
     for day in np.flatnonzero(values < 0).tolist():
         fall = -values[day]
-        before = np.nan_to_num(values[max(day - 3 * week, day % week) : day : week])
-        usual = float(np.median(before)) if len(before) else 0.0
+        before = or_zero(values[max(day - 3 * week, day % week) : day : week])
+        usual = float(median(before)) if len(before) else 0.0
         values[day] = 0
         detail = f"the total fell by {fall:,.0f}"
         if _cancel_spike(values, day, fall, max(week, 2)):
@@ -122,7 +123,7 @@ def _absorb_corrections(series: Repaired) -> float:
 def _cancel_spike(values: Array, day: int, fall: float, reach: int) -> bool:
     """A fall next to a spike of its size undoes a mistake, so the two days share what is left."""
     start = max(day - reach, 0)
-    near = np.nan_to_num(values[start : day + 3])
+    near = or_zero(values[start : day + 3])
     spike = int(np.argmax(near))
     rest, left = np.delete(near, spike).max(initial=0), near[spike] - fall
     if fall < 2 * rest or not 0 <= left <= max(3 * rest, 0.1 * fall):
@@ -155,7 +156,7 @@ def _drop_unreported(series: Repaired) -> None:
     values = series.values
     if not (values > 0).any():
         return
-    filled = np.nan_to_num(values)
+    filled = or_zero(values)
     last = int(np.flatnonzero(filled)[-1])
     if series.step == 7:
         if (values[last + 1 :] == 0).any() and filled[last] >= 7 * _RATE_DUE:
@@ -275,7 +276,7 @@ def _spread_backlogs(series: Repaired, marked: Sequence[int]) -> None:
     rates, spans = values[reports], series.spans[reports]
     beside = np.minimum(np.append(0, rates[:-1]), np.append(rates[1:], 0))
     # A weekday pattern repeats, so this spares the search most of its peaks.
-    weeks = np.pad(np.nan_to_num(values), lag := series.step.a_week)
+    weeks = np.pad(or_zero(values), lag := series.step.a_week)
     beside = np.maximum(beside, np.minimum(weeks[reports], weeks[reports + 2 * lag]))
     suspects = np.flatnonzero((rates > _BACKLOG_TIMES * beside) & (rates * spans >= 20))
     for n in sorted({*suspects.tolist(), *known}):

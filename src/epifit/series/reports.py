@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epifit.arrays import Array, divide, smooth_over
+from epifit.arrays import Array, divide, or_zero, smooth_over
 
 _WEEKDAY_WEEKS = 4  # the sd of the kernel: offices change their habits over months
 
@@ -56,5 +56,5 @@ def weekday_pattern(reports: Reports, mean: Array, weights: Array, days: int) ->
     raw = (np.maximum(total, 0) + 1) / (precision + 1)
     raw /= raw.mean(axis=1, keepdims=True)
     signal = (precision * (raw - 1) ** 2).sum(axis=1, keepdims=True)
-    kept = np.nan_to_num(1 - divide(np.full_like(signal, 5.0), signal)).clip(0, 1)
+    kept = or_zero(1 - divide(np.full_like(signal, 5.0), signal)).clip(0, 1)
     return (1 + kept * (raw - 1)).ravel()[:days]

@@ -37,7 +37,7 @@ def delay_weights(delay: Delay | None) -> Array:
 def trim(weights: Array, length: int | None = None) -> Array:
     """Cut the tail, or cut or pad to a length, and keep the total at 1."""
     length = length or int(np.searchsorted(np.cumsum(weights), _KEPT)) + 1
-    kept = np.pad(weights, (0, length))[:length]
+    kept = np.append(weights, np.zeros(length))[:length]
     return kept / kept.sum()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betainc, betaincinv, softmax
 
-from epifit.arrays import Array
+from epifit.arrays import Array, or_zero
 from epifit.series.estimates.intervals import delay_weights
 from epifit.series.series import Series
 from epifit.settings.periods import DeathDelay, Delay
@@ -46,7 +46,7 @@ class Outcomes:
         if not len(known):
             return None
         cases = series.cases.values[: known[-1] + 1] * series.cases.share[: known[-1] + 1]
-        cases = np.nan_to_num(np.where(np.isnan(cases), series.cases.reported[: len(cases)], cases))
+        cases = or_zero(np.where(np.isnan(cases), series.cases.reported[: len(cases)], cases))
         # The first of the running totals holds all deaths before it, and a new count does not.
         first = opens if series.kind == "cumulative" else int(known[0])
         if not cases[first:].sum() > 0:
