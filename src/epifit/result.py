@@ -61,7 +61,7 @@ class Result:
             region.name: {} for region in self._task.counts.regions
         }
         outputs = (output for stage in stages.LIVE_STAGES for output in self._run(stage))
-        for _, rows in gather_charts(outputs, self._results):
+        for _, rows in gather_charts(outputs, self._results, len(charts)):
             charts[rows["region"]][rows["chart"]] = to_json(rows["data"])
         return charts
 

@@ -180,8 +180,10 @@ def test_the_alert_chart_draws_nothing_over_weeks_that_were_not_judged():
     cases = np.random.default_rng(0).poisson(500, len(dates)).astype(float)
     cases[-20:-10] = np.nan
     result = analyse(pd.DataFrame({"date": dates, "new_cases": cases}), models=[])
-    heights, edges, _ = result.plot("alerts").axes[0].patches[0].get_data()
-    assert (heights > 0).sum() > 30 and np.diff(edges)[heights > 0].max() == 7
+    (bars,) = result.plot("alerts").axes[0].collections[0].get_paths()
+    days = dates.to_numpy("datetime64[D]").astype(int)
+    drawn = bars.contains_points(np.column_stack([days, np.ones(len(days))]))
+    assert drawn.sum() > 30 and not drawn[-20:-10].any()
 
 
 def test_a_warning_that_models_share_is_explained_once(tmp_path):

@@ -2,22 +2,29 @@
 # Out: its plots, report.html, provenance.json and a hub's file, and the index of all reports.
 
 
-# The series that the report's charts draw.
+JOINS = {
+    "nowcast": rules.summarise_nowcasts,
+    "series": rules.summarise_series,
+    "fit": rules.summarise_fits,
+    "forecast": rules.ensemble,
+}
+CHARTS = expand(f"{WORK}/charts/{{stage}}.csv", stage=JOINS, allow_missing=True)
+
+
+# The series that the report's charts draw, from the tables of one stage.
 rule charts:
     input:
-        nowcast=rules.summarise_nowcasts.output,
-        series=rules.summarise_series.output,
-        fits=rules.summarise_fits.output,
-        forecast=rules.ensemble.output,
+        tables=lambda w: expand(JOINS[w.stage].output, analysis=w.analysis),
+        counts=COUNTS,
     output:
-        f"{WORK}/charts.csv",
+        f"{WORK}/charts/{{stage}}.csv",
     params:
         folders=folders,
         code=code("pipeline.jobs.charts"),
     log:
-        f"{LOGS}/{{analysis}}/charts.log",
+        f"{LOGS}/{{analysis}}/charts-{{stage}}.log",
     run:
-        call("epifit.pipeline.jobs.charts:write_charts", params, log)
+        call("epifit.pipeline.jobs.charts:write_charts", params, log, stage=wildcards.stage)
 
 
 # What is new since the last run on other data.
@@ -28,7 +35,7 @@ rule changes:
         series=rules.summarise_series.output,
         fits=rules.summarise_fits.output,
         forecast=rules.ensemble.output,
-        charts=rules.charts.output,
+        charts=CHARTS,
     output:
         tables("changes"),
     params:
@@ -109,7 +116,7 @@ rule report:
         plots=parts(PLOT),
         submission=rules.submission.output,
         issued=rules.issue.output.record,
-        charts=rules.charts.output,
+        charts=CHARTS,
         tables=lambda w: all_tables(w.analysis),
     output:
         f"{OUT}/report.html",

@@ -13,7 +13,7 @@ rule compile:
         code=code("pipeline.jobs.kernel"),
     log:
         f"{LOGS}/compile.log",
-    priority: 2
+    priority: 3
     run:
         call("epifit.pipeline.jobs.kernel:compile_kernel", params, log)
 
@@ -72,6 +72,7 @@ rule series:
         code=code("series.series_rows", "pipeline.steps"),
     log:
         f"{LOGS}/{{analysis}}/series-{{shard}}.log",
+    priority: 1
     run:
         each_region(
             "epifit.series.series_rows:describe_region",
@@ -117,7 +118,7 @@ rule fit:
         code=code("fitting.fit_rows", "pipeline.steps"),
     log:
         f"{LOGS}/{{analysis}}/fit-{{shard}}.log",
-    priority: 1  # the longest jobs go first, so that no core waits for one at the end
+    priority: 2  # the longest jobs go first, so that no core waits for one at the end
     run:
         each_region(
             "epifit.fitting.fit_rows:describe_fits",

@@ -103,13 +103,8 @@ def _run_to_end(problem: Problem, values: Values, past: Trajectory) -> tuple[Tra
             )
             outputs = whole.outputs[known:]
         else:
-            options = {
-                "stride": stride,
-                "method": "slow",
-                "tolerance": 1e-3,
-                "first_day": known + days,
-            }
-            part = run(model, values, outputs[-1, :-2], more, **options)  # type: ignore[arg-type]
+            state, day = outputs[-1, :-2], known + days
+            part = run(model, values, state, more, stride=stride, tolerance=1e-3, first_day=day)
             outputs = np.concatenate([outputs, part.outputs[1:]])
         days += more
         before, last = Trajectory(model, outputs[-2:]).total(model.infected)

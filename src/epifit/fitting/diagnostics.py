@@ -11,7 +11,7 @@ from epifit.models.reproduction import early_growth, has_plain_periods
 from epifit.series.estimates.intervals import r_from_serial
 from epifit.series.severity.fatality import Outcomes
 from epifit.settings.diseases import Disease
-from epifit.settings.periods import Delay, SerialInterval
+from epifit.settings.periods import Delay
 
 POOR_SHARE = 0.15  # the weekly errors beyond noise, as a share of the cases
 _FEW_CASES = 100
@@ -31,11 +31,13 @@ def judge_wave(found: WaveFindings) -> dict[str, str]:
     return warnings
 
 
-def find_warnings(fit: Fit, estimate: Findings, misfit: float, cases: float) -> dict[str, str]:
+def find_warnings(
+    fit: Fit, estimate: Findings, serial_r0: Quantity, misfit: float, cases: float
+) -> dict[str, str]:
     """Return the detail of each warning that applies, by its code."""
     series, analysis, found = fit.series, fit.outbreak.analysis, judge_wave(estimate.first)
     disease = assume(analysis).disease
-    if absurd := _find_implausible(fit, estimate, disease, assume(analysis).serial):
+    if absurd := _find_implausible(fit, estimate, disease, serial_r0):
         found["implausible"] = ", ".join(absurd)
     if not misfit <= POOR_SHARE:
         found["poor_fit"] = (
@@ -94,9 +96,9 @@ def name_cure(fit: Fit, estimate: Findings, closer: str | None) -> str:
     return "the waves do not have this model's shape. wave_fits.csv says which"
 
 
-def imply_r0(fit: Fit, estimate: Findings, serial: SerialInterval | None) -> Quantity:
+def imply_r0(fit: Fit, estimate: Findings) -> Quantity:
     """Return the R0, and its bounds, that the fitted growth gives under the serial interval."""
-    model = fit.model
+    model, serial = fit.model, assume(fit.outbreak.analysis).serial
     infectious, incubation = estimate.get("infectious_days"), estimate.get("incubation_days")
     # Where the data fix a period, the model's own R0 rests on no assumption.
     fitted = {"infectious_days", "incubation_days"} & set(estimate.first.part.fitted)
@@ -117,7 +119,7 @@ def is_beyond(quantity: Quantity, limit: float) -> bool:
 
 
 def _find_implausible(
-    fit: Fit, estimate: Findings, disease: Disease, serial: SerialInterval | None
+    fit: Fit, estimate: Findings, disease: Disease, serial_r0: Quantity
 ) -> list[str]:
     found = []
     longest = max(30, 3 * (disease.incubation_days + disease.infectious_days))
@@ -145,9 +147,9 @@ def _find_implausible(
         found.append(f"R reaches {highest:.3g}")
     elif last.unturned and is_beyond(last.get("R_start"), disease.highest_r):
         found.append(f"R is {last.get('R_start').value:.3g} in the last wave")
-    elif (quoted := imply_r0(fit, estimate, serial)).lower > disease.highest_r:
+    elif serial_r0.lower > disease.highest_r:
         # The conversion stretches high values, so the whole interval must be beyond the limit.
-        found.append(f"R0 is {quoted.value:.3g} under the serial interval")
+        found.append(f"R0 is {serial_r0.value:.3g} under the serial interval")
     people = fit.series.region.population or np.inf
     daily = estimate.curves["cases"][0][-estimate.first_day :]
     # Over years people are infected again, but not within months.

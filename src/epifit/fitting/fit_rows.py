@@ -8,7 +8,7 @@ import numpy as np
 from epifit.arrays import random_stream
 from epifit.errors import EpifitError, explain
 from epifit.fitting.comparison import WeeklyCases, holdout_error, smoothed_error
-from epifit.fitting.diagnostics import denies_growth, find_warnings, name_cure
+from epifit.fitting.diagnostics import denies_growth, find_warnings, imply_r0, name_cure
 from epifit.fitting.effect_rows import describe_effects
 from epifit.fitting.findings import collect
 from epifit.fitting.fit import Fit, Outbreak, fit
@@ -103,15 +103,16 @@ def _judge(
     curve = estimate.curves["cases"][0], estimate.first_day
     spans = [(part.wave.first_day, part.wave.last_day) for part in fitted.parts]
     misfit, *by_wave = weeks.misfits(*curve, [(0, outbreak.series.last_day), *spans])
-    error = fitted.parts[0].quality.rmsle
+    error, serial_r0 = fitted.parts[0].quality.rmsle, imply_r0(fitted, estimate)
     return Result(
         fitted,
         estimate,
+        serial_r0,
         weeks.deviance(*curve),
         smoothed_error(outbreak, *curve) if error is None else error,
         misfit,
         by_wave,
-        find_warnings(fitted, estimate, misfit, weeks.total),
+        find_warnings(fitted, estimate, serial_r0, misfit, weeks.total),
     )
 
 

@@ -1,5 +1,6 @@
 """Minimise a problem's loss. scipy takes each start roughly downhill, and lmfit makes the fit."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -49,7 +50,7 @@ def _evaluator(problem: Problem, tolerance: float) -> Callable[[bytes], Array]:
     @lru_cache(2)
     def evaluate(point: bytes) -> Array:
         table = problem.residuals(np.frombuffer(point), tolerance)
-        return table if np.isfinite(table.sum()) else np.full(table.shape, _FAILED)
+        return table if math.isfinite(table.sum()) else np.full(table.shape, _FAILED)
 
     return evaluate
 

@@ -1,5 +1,7 @@
 """Peaks of curves and of data."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -29,6 +31,7 @@ def locate_peaks(curves: Array, days: Array | None = None) -> tuple[Array, Array
     return np.where(turned, np.where(top == 0, 0.0, day), np.nan), np.where(turned, height, np.nan)
 
 
+@lru_cache(64)  # several tables round the same bounds
 def round_bound(day: float, bound: float) -> float:
     """Return the whole day at which to end a 95% interval around `day`.
 

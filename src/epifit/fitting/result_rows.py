@@ -10,7 +10,7 @@ import numpy as np
 
 from epifit.arrays import or_zero, trailing_sum
 from epifit.assumptions import assume
-from epifit.fitting.diagnostics import POOR_SHARE, imply_r0, is_beyond, judge_wave
+from epifit.fitting.diagnostics import POOR_SHARE, is_beyond, judge_wave
 from epifit.fitting.draws import Quantity
 from epifit.fitting.findings import Findings, WaveFindings
 from epifit.fitting.fit import Fit
@@ -28,6 +28,7 @@ _PERIOD_FACTORS = (0.5, 1.0, 1.5)
 class Result:
     fit: Fit
     estimate: Findings
+    serial_r0: Quantity  # what its growth gives under the serial interval
     deviance: float
     rmsle: float
     misfit: float
@@ -45,7 +46,7 @@ def describe_failure(region: str, model: str, reason: str) -> Output:
 def describe(result: Result, best: bool) -> Iterator[Output]:
     fit, series, estimate = result.fit, result.fit.series, result.estimate
     key: dict[str, Any] = {"region": series.region.name, "model": fit.model.name}
-    implied = imply_r0(fit, estimate, assume(fit.outbreak.analysis).serial)
+    implied = result.serial_r0
     yield "summary", key | _summarise(result) | _with_bounds("R0_serial", implied) | {"best": best}
     yield from ((table, key | rows) for table, rows in _list_waves(result))
     yield "parameters", key | _list_parameters(estimate)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from epifit.pipeline.stages import file_name
+from epifit.pipeline.stages import LIVE_STAGES, file_name
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,9 @@ class Folders:
         return self.work / "counts.npz"
 
     @property
-    def charts(self) -> Path:
-        return self.work / "charts.csv"
+    def charts(self) -> dict[str, Path]:
+        """The series of the report's charts, by the stage whose tables hold them."""
+        return {stage.name: self.work / "charts" / f"{stage.name}.csv" for stage in LIVE_STAGES}
 
     def table(self, name: str, stage: str = "") -> Path:
         """Every stage adds to the notes and the details, so each has its own file of those."""

@@ -28,7 +28,8 @@ _NAME = "fit"
 def write_findings(plan: Plan, name: str) -> None:
     """Write what is read from the stages' tables."""
     analysis, folders = plan.study.analyses[name], plan.locate(name)
-    write_charts(folders)
+    for stage in folders.charts:
+        write_charts(folders, stage)
     write_changes(folders)
     issue_forecast(folders, analysis, plan.issued(name))
     write_submission(folders, analysis)

@@ -29,13 +29,16 @@ CustomModels = dict[str, CustomModel]
 Run = Callable[[TableStage], Iterable[Output]]
 
 
+def open_counts(path: Path) -> Panel:
+    if (panel := restore_counts(path)) is None:
+        raise EpifitError(f"The files in {path.parent} are damaged. Delete that folder and rerun.")
+    return panel
+
+
 def open_task(
     counts: Path, analysis: Analysis, seed: int = 0, custom_models: CustomModels | None = None
 ) -> Task:
-    if (panel := restore_counts(counts)) is None:
-        raise EpifitError(
-            f"The files in {counts.parent} are damaged. Delete that folder and rerun."
-        )
+    panel = open_counts(counts)
     nowcasts = _keep_nowcasts(checksum(counts), checksum(counts.with_suffix(".json")))
     return Task(panel, analysis, seed, custom_models or {}, nowcasts)
 

@@ -19,13 +19,9 @@ SERIES_KEYS = {
 }  # fmt: skip
 
 
-def gather_charts(outputs: Iterable[Output], results: Results) -> Iterator[Output]:
+def gather_charts(outputs: Iterable[Output], results: Results, regions: int) -> Iterator[Output]:
     """Yield each region's series as JSON. `outputs` hold the details and the long tables."""
-    fits, regions = results["summary"], max(len(results["regions"]), 1)
-    best = dict(
-        zip(*(fits[name][fits.best.astype(bool)] for name in ("region", "model")), strict=True)
-    )
-    points = int(np.clip(_ALL_POINTS // regions, _FEWEST_POINTS, _MOST_POINTS))
+    points = int(np.clip(_ALL_POINTS // max(regions, 1), _FEWEST_POINTS, _MOST_POINTS))
     for table, rows in outputs:
         if table == "details":
             if rows["chart"] != "seasons" or points == _MOST_POINTS:
@@ -33,7 +29,9 @@ def gather_charts(outputs: Iterable[Output], results: Results) -> Iterator[Outpu
         elif table in SERIES_KEYS and (
             rows.get("target", "cases") == "cases" or table == "forecast"
         ):
-            for chart, columns in pick(table, rows, points, best.get(rows["region"])):
+            fits = results.records("summary", rows["region"]) if table == "fitted" else []
+            best = next((fit.model for fit in fits if fit.best), None)
+            for chart, columns in pick(table, rows, points, best):
                 yield "details", {"region": rows["region"], "chart": chart, "data": columns}
 
 

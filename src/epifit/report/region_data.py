@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,11 @@ class _Pool:
                 json.dumps(text, ensure_ascii=False), len(self.items)
             )
         )
+        self._add_doubles = lru_cache(1024)(
+            lambda packed, exact: self.items.setdefault(
+                write_numbers(np.frombuffer(packed), exact), len(self.items)
+            )
+        )
 
     def add(self, nested: Any) -> Any:
         return [
@@ -51,7 +56,7 @@ class _Pool:
         ]
 
     def add_numbers(self, values: Array, exact: bool = False) -> int:
-        return self.items.setdefault(write_numbers(values, exact), len(self.items))
+        return self._add_doubles(np.asarray(values, float).tobytes(), exact)
 
     def add_chart(self, chart: Chart) -> list[Any]:
         layers = [

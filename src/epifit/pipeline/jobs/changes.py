@@ -14,7 +14,7 @@ from epifit.tables import read_table
 
 
 def write_changes(folders: Folders) -> None:
-    rows = describe_changes(_update(folders, [folders.charts]))
+    rows = describe_changes(_update(folders, [*folders.charts.values()]))
     write_tables({"changes": folders.table("changes")}, rows, publishing)
 
 

@@ -64,7 +64,7 @@ def write_analysis(
         credit,
         receipt["inputs"],
         pictures,
-        [folders.charts],
+        [*folders.charts.values()],
         dates["text"],
         what_ifs,
         [*check_dates(analysis, dates | receipt).remarks, *dates["damaged"]],
