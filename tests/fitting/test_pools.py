@@ -62,6 +62,13 @@ def test_a_low_rise_is_a_wave_while_it_lasts_and_a_ripple_once_it_has_fallen():
     assert len(fallen) == 1
 
 
+def test_the_final_cases_include_the_days_that_are_incomplete():
+    truth = outbreak("seir", 2.2, 40_000, 300)
+    frame = as_frame(truth.cases[: int(truth.peak_day) + 20], population=None)
+    row = fit(frame, incomplete_days=7, repair=False)
+    assert row.final_cases == pytest.approx(truth.cases.sum(), rel=0.01)
+
+
 def test_one_report_after_silence_is_no_wave():
     counts = [5, 40, 300, 900, 1500, 1100, 500, 150, 40, 8, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 167]
     frame = as_frame(np.array(counts), population=None, step=7)

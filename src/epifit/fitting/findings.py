@@ -155,11 +155,17 @@ def _join(parts: Sequence[ArrayLike | None], lengths: list[int]) -> Array:
 
 
 def _add_final_cases(fit: Fit, draws: Draws, earlier_sd: float) -> None:
-    """The cases reported in the window, and those that the last wave has still to give."""
+    """The cases reported in the window, and those that the last wave has still to give.
+
+    Those include the last days, where their reports are incomplete or missing.
+    """
     series, fitted = fit.series, draws.quantities["cases_so_far"]
-    reported = (
-        fitted[0] if fit.method.fit_to == "infectious" else series.add_up(series.cases.values)
-    )
+    reported = fitted[0]
+    if fit.method.fit_to != "infectious":
+        last_report = fit.outbreak.observe()["cases"].reports.last[-1]
+        unseen = np.array([last_report, series.last_day]) + 1 - draws.first_day
+        reported = series.add_up(series.cases.values)
+        reported += draws.curves["cases"][slice(*unseen.clip(0)), ESTIMATE].sum()
     stretch = np.hypot(1, earlier_sd / max(float(np.std(draws.resample(fitted))), 1e-9))
     draws.quantities["final_cases"] = (
         reported + stretch * (fitted - fitted[0]) + draws.quantities["cases_to_come"]
