@@ -15,6 +15,7 @@ RANGES = {
     "R_floor": (0.2, 1.5),
     "pool": (1e3, 1e6),
     "background": (0.01, 10),
+    "background_after": (0.01, 10),
 }
 
 
@@ -22,7 +23,8 @@ def excess_losses(counts, model="seir-hill", starts=50):
     """Return, by region, how far the first wave's loss lies above the best of the random starts."""
     rng, excess = np.random.default_rng(1), {}
     for row, region in enumerate(counts.regions):
-        wave = fit_waves(to_tidy(counts.take([row]), "nyt"), model)[0]
+        parts = fit_waves(to_tidy(counts.take([row]), "nyt"), model)
+        wave = next(part for part in parts if part.wave.has_shape)
         problem = wave.problem
         low, high = np.log([RANGES[name] for name in problem.free]).T
         points = problem.to_points(np.exp(rng.uniform(low, high, (starts, len(low))).T))

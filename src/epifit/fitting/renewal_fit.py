@@ -137,7 +137,7 @@ class RenewalFit:
         """Beyond the data, log R fades toward 0, and in each draw wanders as it lately did."""
         weights, known = self.course.outcomes[::-1], len(infections)
         path = np.pad(infections, [(0, max(days, 0)), (0, 0)])
-        log_r = np.log(infections[-1] / (weights @ infections[-len(weights) :]))
+        log_r = np.log(infections[-1] / (weights @ infections[-len(weights) :] + 1e-300) + 1e-300)
         steps = np.zeros((max(days, 0), len(log_r)))
         if draws and days > 0:
             steps[:, LIMIT + 1 :] = self.step_sd / 7**0.5 * self._rng.standard_normal((days, COUNT))
