@@ -69,6 +69,13 @@ def test_the_final_cases_include_the_days_that_are_incomplete():
     assert row.final_cases == pytest.approx(truth.cases.sum(), rel=0.01)
 
 
+def test_a_quick_rise_from_zero_to_a_noisy_plateau_is_a_wave():
+    weeks = [70, 140, 310, 210, 240, 145, 170, 135, 170, 330, 165, 115, 200]
+    cases = np.concatenate([np.zeros(20), [1, 2], np.repeat(weeks, 7) / 7]).round()
+    row = epifit.fit(as_frame(cases), models="seir", repair=False, forecast_weeks=0).iloc[0]
+    assert "no_wave" not in row.warnings and row.R0 > 1
+
+
 def test_one_report_after_silence_is_no_wave():
     counts = [5, 40, 300, 900, 1500, 1100, 500, 150, 40, 8, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 167]
     frame = as_frame(np.array(counts), population=None, step=7)

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import font_manager
+from PIL import Image
 
 from epifit import analyse
 from epifit.files import slugs
@@ -200,3 +201,12 @@ def test_a_warning_of_both_the_region_and_its_model_is_listed_once(tmp_path):
         assert "cfr_delay" in read_table(tmp_path / f"out/{table}.csv").warnings[0]
     with open_page(tmp_path / "out/report.html") as page:
         assert page.inner_text("#region-table tbody td:last-child").count("cfr_delay") == 1
+
+
+def test_a_saved_plot_keeps_the_colours_of_its_areas(tmp_path):
+    figure = analyse(as_frame(*noisy_wave()[1:]), models=["seir"]).plot("fit")
+    figure.axes[0].axvspan(*np.quantile(figure.axes[0].get_xlim(), [0, 0.3]), color="#f2f2f2")
+    style.save(figure, tmp_path / "plot", "png")
+    drawn = np.asarray(figure.canvas.buffer_rgba())[..., :3].astype(int)
+    errors = np.abs(np.asarray(Image.open(tmp_path / "plot.png").convert("RGB")) - drawn)
+    assert (errors == 0).all(axis=2).mean() > 0.95 and errors.max() < 16

@@ -27,6 +27,7 @@ _COLOURS = [BLUE, RED, GREEN, ORANGE, PURPLE, SKY]
 _DASHES = ["-", "--", ":", "-."]
 _WIDTH = 7.6
 _WIDE_BAND = 5  # a band this much higher than the curves would flatten them, but for a log scale
+_EXACT, _NEAR = 32, 160  # colours of a saved picture
 _Shape = tuple[int, int, bool]
 _shapes: WeakKeyDictionary[Figure, _Shape] = WeakKeyDictionary()
 _spare: dict[_Shape, Figure] = {}
@@ -187,10 +188,16 @@ def _with_palette(rgba: Array) -> Image.Image:
     pixels = rgba.reshape(-1, 4)
     packed = pixels.view(np.uint32).ravel()
     runs = np.append(0, np.flatnonzero(packed[1:] != packed[:-1]) + 1)  # far fewer than the pixels
-    strip = Image.fromarray(pixels[None, runs, :3]).quantize(255, Image.Quantize.MAXCOVERAGE)
-    codes = np.repeat(np.asarray(strip)[0], np.diff(runs, append=len(packed)))
-    picture = Image.fromarray(codes.reshape(rgba.shape[:2]))
-    picture.putpalette(strip.getpalette() or [])
+    lengths = np.diff(runs, append=len(packed))
+    distinct, which = np.unique(packed[runs], return_inverse=True)
+    colours = distinct.view(np.uint8).reshape(-1, 4)[:, :3]
+    strip = Image.fromarray(colours[None].copy()).quantize(_NEAR, Image.Quantize.MAXCOVERAGE)
+    codes, palette = np.array(strip)[0], strip.getpalette() or []
+    # The colours of large areas stay exact, or a grey would pass for a pale blue.
+    largest = np.argsort(-np.bincount(which, lengths), kind="stable")[:_EXACT]
+    codes[largest] = len(palette) // 3 + np.arange(len(largest))
+    picture = Image.fromarray(np.repeat(codes[which], lengths).reshape(rgba.shape[:2]))
+    picture.putpalette([*palette, *colours[largest].ravel().tolist()])
     return picture
 
 

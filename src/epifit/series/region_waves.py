@@ -54,14 +54,18 @@ def find_waves(series: Series) -> list[Wave]:
     year = 12 if series.step.is_coarse else 52
     starts = [n for n in find_starts(totals, year) if weeks[n] >= opens + _FEWEST_WEEKS * size]
     values = series.cases.values
-    if not has_shape(values[opens:], size):  # cut at its lowest points, noise would look like waves
-        starts = []
+    if not _shows_wave(series, slice(opens, len(values))):
+        starts = []  # cut at its lowest points, noise would look like waves
     parts = [slice(*ends) for ends in pairwise([opens, *weeks[starts], len(values)])]
-    shares = [(part.stop - part.start) / (len(values) - opens) for part in parts]
-    return [
-        _describe(series, part, has_shape(values[part], size, share))
-        for part, share in zip(parts, shares, strict=True)
-    ]
+    return [_describe(series, part, _shows_wave(series, part)) for part in parts]
+
+
+def _shows_wave(series: Series, dates: slice) -> bool:
+    """A first week is made whole with the zeros before it, so that a quick rise is not lost."""
+    values, week, days = series.cases.values, series.step.a_week, dates.stop - dates.start
+    lacking = 0 if values[: dates.start].any() else -days % week
+    first = max(dates.start - lacking, 0)
+    return has_shape(values[first : dates.stop], week, days / (len(values) - series.window.start))
 
 
 def whole_window(series: Series) -> Wave:
