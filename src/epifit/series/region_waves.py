@@ -54,13 +54,13 @@ def find_waves(series: Series) -> list[Wave]:
     year = 12 if series.step.is_coarse else 52
     starts = [n for n in find_starts(totals, year) if weeks[n] >= opens + _FEWEST_WEEKS * size]
     values = series.cases.values
-    if not _shows_wave(series, slice(opens, len(values))):
+    if not shows_wave(series, slice(opens, len(values))):
         starts = []  # cut at its lowest points, noise would look like waves
     parts = [slice(*ends) for ends in pairwise([opens, *weeks[starts], len(values)])]
-    return [_describe(series, part, _shows_wave(series, part)) for part in parts]
+    return [_describe(series, part, shows_wave(series, part)) for part in parts]
 
 
-def _shows_wave(series: Series, dates: slice) -> bool:
+def shows_wave(series: Series, dates: slice) -> bool:
     """A first week is made whole with the zeros before it, so that a quick rise is not lost."""
     values, week, days = series.cases.values, series.step.a_week, dates.stop - dates.start
     lacking = 0 if values[: dates.start].any() else -days % week

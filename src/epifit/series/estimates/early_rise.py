@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from epifit.arrays import Array, Z, divide, or_zero
 from epifit.assumptions import Assumptions
 from epifit.series.estimates.intervals import r_from_serial
+from epifit.series.region_waves import shows_wave
 from epifit.series.regression import fit_growth
 from epifit.series.series import Series
 from epifit.series.shape import find_background, has_shape
@@ -91,7 +92,8 @@ def estimate_r0(series: Series, assumed: Assumptions, immune_share: float) -> di
         return {"R0_note": "Cases were under way before the first rise, so it gives no R0."}
     if series.imported is not None and series.imported[dated].sum() > _MUCH * rising.sum():
         return {"R0_note": "Many of the first cases were imported, so their rise gives no R0."}
-    beyond_noise = all(has_shape(c, series.step.a_week) for c in (counts, counts[: rise.top + 1]))
+    beyond_noise = shows_wave(series, slice(series.window.start, len(series.dates)))
+    beyond_noise &= has_shape(counts[: rise.top + 1], series.step.a_week)
     if len(rising) < 3 or rising.sum() < _FEWEST or not beyond_noise:
         return {"R0_note": _TOO_SMALL}
     growth, sd = fit_growth(rising)
