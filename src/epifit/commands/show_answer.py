@@ -18,7 +18,7 @@ from epifit.report.scenario_tables import describe_scenario
 
 def show_answer(plan: Plan, name: str) -> bool:
     """Return whether any region had one."""
-    analysis, charts = plan.study.analyses[name], read_charts([*plan.locate(name).charts.values()])
+    analysis, charts = plan.study.analyses[name], read_charts(plan.locate(name).charts.values())
     results, assumed = Results(plan.folder(name)), assume(analysis)
     credit = find_credit(analysis, read_json(plan.receipt(name)))
     regions: list[Any] = list(tabulate_regions(results, charts).itertuples())

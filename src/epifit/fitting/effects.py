@@ -22,6 +22,7 @@ from epifit.series.series import Series
 from epifit.settings.periods import Delay, SerialInterval
 
 _DRIFT = 0.02  # the usual sd of a day's change in log R, apart from measures
+_FIRST_SD = 0.6  # of log R on the first day
 _FEWEST_CASES = 10
 _FEWEST_AT_RISK = 0.05  # share; beyond it, the population must be wrong
 
@@ -81,7 +82,7 @@ class EffectFit:
 
     def fit(self, measures: tuple[int, ...]) -> Curve:
         jumps = tuple(day - self.opens for day in measures)
-        model = Renewal(self._serial, _DRIFT, 0.0, 30 * _DRIFT, self._delay, 1.0, jumps)
+        model = Renewal(self._serial, _DRIFT, 0.0, _FIRST_SD, self._delay, 1.0, jumps)
         return fit_renewal(self.reports, self.stop - self.opens, model, self._imported)
 
     @cached_property

@@ -46,8 +46,7 @@ def describe_failure(region: str, model: str, reason: str) -> Output:
 def describe(result: Result, best: bool) -> Iterator[Output]:
     fit, series, estimate = result.fit, result.fit.series, result.estimate
     key: dict[str, Any] = {"region": series.region.name, "model": fit.model.name}
-    implied = result.serial_r0
-    yield "summary", key | _summarise(result) | _with_bounds("R0_serial", implied) | {"best": best}
+    yield "summary", key | _summarise(result) | {"best": best}
     yield from ((table, key | rows) for table, rows in _list_waves(result))
     yield "parameters", key | _list_parameters(estimate)
     shown = _choose_days(fit, estimate.first_day)
@@ -169,7 +168,7 @@ def _is_past(fit: Fit, estimate: Findings) -> bool:
 
 def _summarise(result: Result) -> dict[str, Any]:
     fit, estimate = result.fit, result.estimate
-    row: dict[str, Any] = {}
+    row = _with_bounds("R0_serial", result.serial_r0)
     for name in ("R0", "R_last", "final_cases"):
         row |= _with_bounds(name, estimate.get(name))
     if (last := estimate.get("R_last")).value >= 0:

@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from epifit.tables import read_table, write_numbers
 Charts = Mapping[str, Mapping[str, str]]  # JSON, by region and series
 
 
-def read_charts(paths: Sequence[Path]) -> Charts:
+def read_charts(paths: Iterable[Path]) -> Charts:
     charts: dict[str, dict[str, str]] = defaultdict(dict)
     for path in paths:
         for region, chart, data in read_table(path).itertuples(index=False):
@@ -44,11 +44,6 @@ class _Pool:
                 json.dumps(text, ensure_ascii=False), len(self.items)
             )
         )
-        self._add_doubles = lru_cache(1024)(
-            lambda packed, exact: self.items.setdefault(
-                write_numbers(np.frombuffer(packed), exact), len(self.items)
-            )
-        )
 
     def add(self, nested: Any) -> Any:
         return [
@@ -56,7 +51,7 @@ class _Pool:
         ]
 
     def add_numbers(self, values: Array, exact: bool = False) -> int:
-        return self._add_doubles(np.asarray(values, float).tobytes(), exact)
+        return self.items.setdefault(write_numbers(values, exact), len(self.items))
 
     def add_chart(self, chart: Chart) -> list[Any]:
         layers = [
