@@ -167,16 +167,22 @@ def _format_column(values: Any, number: str) -> tuple[str, Any]:
     if not isinstance(values, list | tuple | np.ndarray):
         return _format_value(values).replace("%", "%%"), None
     kind = values.dtype.kind if isinstance(values, np.ndarray) else ""
+    if kind == "f" and not np.isfinite(values).all():
+        return "%s", _format_numbers(values, number, "").split(",")
     cells = values.tolist() if isinstance(values, np.ndarray) and kind in "fiU" else values
-    if kind == "f" and np.isfinite(values).all():
-        return number, cells
     if kind == "f":
-        return "%s", [number % value if value - value == 0 else "" for value in cells]
+        return number, cells
     if kind == "M":
         return "%s", _format_dates(np.asarray(values, "datetime64[D]").tobytes())
     if kind == "U":
         return "%s", list(map({text: _format_value(text) for text in set(cells)}.get, cells))
     return "%s", cells if kind == "i" else [_format_value(value) for value in values]
+
+
+def _format_numbers(values: np.ndarray, form: str, unknown: str) -> str:
+    """Join them with commas."""
+    text = f"{form}," * len(values) % tuple(values.tolist())
+    return text[:-1].replace("-inf", unknown).replace("inf", unknown).replace("nan", unknown)
 
 
 @lru_cache(8)  # a region's curves share their dates
@@ -210,9 +216,8 @@ def _write(name: str, values: Any) -> str:
 
 def write_numbers(values: np.ndarray, exact: bool) -> str:
     """Sentences round the short series again, which must give what the tables would."""
-    form = "%.9g," if exact or len(values) <= _QUOTED else "%.4g,"
-    text = form * len(values) % tuple(np.where(np.isfinite(values), values, np.nan).tolist())
-    return f"[{text[:-1].replace('nan', 'null')}]"
+    form = "%.9g" if exact or len(values) <= _QUOTED else "%.4g"
+    return f"[{_format_numbers(values, form, 'null')}]"
 
 
 def header(table: str) -> str:

@@ -38,17 +38,23 @@ def _residual(loss: int, y: float, mean: float, offset: float) -> tuple[float, f
 
 @compiled
 def compare(
-    loss: int, offsets: Array, data: Array, weights: Array, model: Array, step: float, out: Array
-) -> None:
-    """Write the residuals, and beside them their derivatives.
+    loss: int, offsets: Array, data: Array, weights: Array, model: Array, step: float,
+    point: Array, centres: Array, prior_weights: Array,
+) -> Array:  # fmt: skip
+    """Return the residuals of the data and then of the priors, and beside them their derivatives.
 
-    The model's first column is a point, and each other has one parameter moved by `step`.
+    The model's first column is the point, and each other has one parameter moved by `step`.
     """
+    out = np.zeros((len(data) + len(point), len(point) + 1))
     for n in range(len(data)):
         residual, slope = _residual(loss, data[n], model[n, 0], offsets[n])
         out[n, 0] = weights[n] * residual
         for column in range(1, model.shape[1]):
             out[n, column] = weights[n] * slope * (model[n, column] - model[n, 0]) / step
+    for n in range(len(point)):
+        out[len(data) + n, 0] = prior_weights[n] * (point[n] - centres[n])
+        out[len(data) + n, 1 + n] = prior_weights[n]
+    return out
 
 
 @compiled

@@ -44,22 +44,26 @@ def screen(problem: Problem) -> list[Array]:
     return [end.point for end in sorted(ends, key=lambda end: end.misfit)]
 
 
-def _evaluator(problem: Problem, tolerance: float) -> Callable[[bytes], Array]:
-    """One run of the kernel gives the residuals and the Jacobian, which are asked for in turn."""
+def _evaluator(
+    problem: Problem, tolerance: float, locate: Callable[[Array], Array]
+) -> Callable[[Array], Array]:
+    """One run of the kernel gives the residuals and the Jacobian, which are asked for in turn.
+
+    `locate` turns an optimiser's own variables into a point.
+    """
 
     @lru_cache(2)
-    def evaluate(point: bytes) -> Array:
-        table = problem.residuals(np.frombuffer(point), tolerance)
+    def evaluate(variables: bytes) -> Array:
+        table = problem.residuals(locate(np.frombuffer(variables)), tolerance)
         return table if math.isfinite(table.sum()) else np.full(table.shape, _FAILED)
 
-    return evaluate
+    return lambda variables: evaluate(variables.tobytes())
 
 
 @np.errstate(all="ignore")
 def descend(problem: Problem, start: Array) -> End:
     """Go roughly downhill. A sine keeps the point within its bounds, as in MINUIT."""
-    start, evaluate = inside(problem, start[:, None])[:, 0], _evaluator(problem, ROUGH)
-    half = (problem.upper - problem.lower) / 2
+    start, half = inside(problem, start[:, None])[:, 0], (problem.upper - problem.lower) / 2
     angle = np.arcsin((start - problem.lower) / half - 1)
     sine, reach = np.sin(angle), np.where(problem.held_at_zero, 0, half)
     start[problem.held_at_zero] = 0
@@ -67,35 +71,34 @@ def descend(problem: Problem, start: Array) -> End:
     def locate(moves: Array) -> Array:
         return np.asarray(start + reach * (np.sin(angle + moves) - sine))
 
+    evaluate = _evaluator(problem, ROUGH, locate)
     with catch_warnings(action="ignore"):  # a rough search need not converge
         moves, _ = leastsq(
-            lambda moves: evaluate(locate(moves).tobytes())[:, 0],
+            lambda moves: evaluate(moves)[:, 0],
             np.zeros(len(start)),
-            Dfun=lambda moves: (
-                evaluate(locate(moves).tobytes())[:, 1:] * (reach * np.cos(angle + moves))
-            ),
+            Dfun=lambda moves: evaluate(moves)[:, 1:] * (reach * np.cos(angle + moves)),
             ftol=_ROUGHLY,
             maxfev=_MOST_EVALUATIONS // 3 + 1,
             factor=1.0,
             diag=np.maximum(half * np.cos(angle), np.sqrt(half)),  # a first step of about 1
         )
-    residuals = evaluate((end := locate(moves)).tobytes())[:, 0]
-    return End(end, float(residuals @ residuals))
+    residuals = evaluate(moves)[:, 0]
+    return End(locate(moves), float(residuals @ residuals))
 
 
 @np.errstate(all="ignore")
 def minimise(problem: Problem, start: Array) -> Optimum:
     """A parameter that presses against a bound is held on it: its error would mean nothing."""
-    evaluate, start = _evaluator(problem, FINE), start.copy()
-    table = problem.residuals(start)
+    evaluate = _evaluator(problem, FINE, lambda values: problem.to_points(values[:, None])[:, 0])
+    table, start = problem.residuals(start), start.copy()
     gradient, curvature = table[:, 0] @ table[:, 1:], np.sum(table[:, 1:] ** 2, axis=0)
     aim, held = start - gradient / curvature, problem.held_at_zero
     for bound, side in ((problem.lower, -1), (problem.upper, 1)):
         pressing = (side * (bound - start) < _NEAR_BOUND) & (side * (aim - bound) > 0)
         start[pressing], held = bound[pressing], held | pressing
-    if held.all():
-        return Optimum(start, _total(problem, evaluate(start.tobytes())[:, 0]), True)
     values = problem.to_values(start[:, None])[:, 0]
+    if held.all():
+        return Optimum(start, _total(problem, evaluate(values)[:, 0]), True)
     # A list, since lmfit would copy `Parameters`, and each copy builds an interpreter.
     parameters = [
         # Between two bounds, lmfit loses the digits of a value that is tiny beside its range.
@@ -107,7 +110,7 @@ def minimise(problem: Problem, start: Array) -> Optimum:
 
     def read(given: Any) -> tuple[Array, Array]:
         values = np.array([given[name].value for name in problem.free])
-        return values, evaluate(problem.to_points(values[:, None]).tobytes())
+        return values, evaluate(values)
 
     def jacobian(given: Any) -> Array:
         values, table = read(given)

@@ -246,13 +246,11 @@ class Problem:
 
     def residuals(self, point: Array, tolerance: float = ROUGH) -> Array:
         """Return the residuals of the data and then of the priors, and beside them the Jacobian."""
-        model = self.run_around(point, tolerance)[1]
-        table = np.empty((len(self.data) + len(point), len(point) + 1))
-        kind = loss.LOSSES[self.method.loss]
-        loss.compare(kind, self.offsets, self.data, self.weights, model, STEP, table)
-        table[len(self.data) :] = self._nudges * (self.prior_weights / STEP)[:, None]
-        table[len(self.data) :, 0] = (point - self.prior_centres) * self.prior_weights
-        return table
+        model, kind = self.run_around(point, tolerance)[1], loss.LOSSES[self.method.loss]
+        priors = point, self.prior_centres, self.prior_weights
+        return np.asarray(
+            loss.compare(kind, self.offsets, self.data, self.weights, model, STEP, *priors)
+        )
 
     @property
     def leading(self) -> slice:

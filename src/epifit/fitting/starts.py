@@ -111,7 +111,7 @@ def _list_candidates(problem: Problem) -> Array:
 
 def inside(problem: Problem, points: Array) -> Array:
     margin = np.minimum(_MARGIN, (problem.upper - problem.lower) / 4)
-    return np.clip(points, (problem.lower + margin)[:, None], (problem.upper - margin)[:, None])
+    return points.clip((problem.lower + margin)[:, None], (problem.upper - margin)[:, None])
 
 
 def _screen(problem: Problem, candidates: Array) -> tuple[Array, Array]:

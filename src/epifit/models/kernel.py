@@ -113,11 +113,13 @@ def integrate(
             last = done + h >= interval * (1 - 1e-9)
             step = interval - done if last else h
             for stage in range(int(reuse), stages):
-                for i in range(kept):
+                # No flow depends on the cases and outcomes, so only the last stage needs them.
+                used = kept if stage == stages - 1 else size * sets
+                for i in range(used):
                     trial[i] = y[i]
                 for other in range(stage):
                     weight = step * tableau[stage, other]
-                    for i in range(kept):
+                    for i in range(used * (weight != 0)):
                         trial[i] += weight * slopes[other, i]
                 within = done + offsets[stage] * step
                 if stage == 0 or offsets[stage] - offsets[stage - 1] > 1e-9:
@@ -160,16 +162,18 @@ def integrate(
                             slopes[stage, outcomes + u] += flow[u]
 
             if tolerance:  # in both such tableaus, the last stage was taken at the new state
-                for i in range(kept):
+                for i in range(size * sets):
                     error[i] = 0.0
                 for stage in range(stages):
                     weight = step * tableau[stages + 1, stage]
-                    for i in range(kept):
+                    for i in range(size * sets):
                         error[i] += weight * slopes[stage, i]
                 worst = 1e-30
                 for i in range(size * sets):
-                    share = abs(error[i]) / (floor + max(abs(y[i]), abs(trial[i])))
-                    worst = max(worst, share if share == share else np.inf)
+                    error[i] = abs(error[i]) / (floor + max(abs(y[i]), abs(trial[i])))
+                for i in range(size * sets):
+                    if not error[i] <= worst:
+                        worst = error[i] if error[i] == error[i] else np.inf
                 smallest = step <= _SMALLEST_STEP * interval
                 if smallest and worst > 0.01:
                     flat[n + 1 :] = np.nan

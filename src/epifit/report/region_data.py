@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from markupsafe import Markup
+from pydantic_core import from_json, to_json
 
 from epifit.arrays import Array
 from epifit.report.charts import CHARTS, Chart, Subject
@@ -30,7 +31,7 @@ def read_charts(paths: Iterable[Path]) -> Charts:
 def load_series(text: str) -> dict[str, Any]:
     return {
         name: np.array(value, float) if isinstance(value, list) and name != "names" else value
-        for name, value in json.loads(text).items()
+        for name, value in from_json(text).items()
     }
 
 
@@ -39,11 +40,11 @@ class _Pool:
 
     def __init__(self) -> None:
         self.items: dict[str, int] = {}
-        self._add_text = cache(
-            lambda text: self.items.setdefault(
-                json.dumps(text, ensure_ascii=False), len(self.items)
-            )
-        )
+        self._add_text = cache(lambda text: self._add_json(to_json(text).decode()))
+        self._add_days = cache(lambda days: self.add_numbers(np.frombuffer(days), True))
+
+    def _add_json(self, text: str) -> int:
+        return self.items.setdefault(text, len(self.items))
 
     def add(self, nested: Any) -> Any:
         return [
@@ -51,13 +52,13 @@ class _Pool:
         ]
 
     def add_numbers(self, values: Array, exact: bool = False) -> int:
-        return self.items.setdefault(write_numbers(values, exact), len(self.items))
+        return self._add_json(write_numbers(values, exact))
 
     def add_chart(self, chart: Chart) -> list[Any]:
         layers = [
             [
                 *self.add([layer.label, layer.look, layer.tone]),
-                self.add_numbers(layer.x, True),
+                self._add_days(np.asarray(layer.x, float).tobytes()),
                 self.add_numbers(layer.y, layer.label.startswith("reported")),
                 [[self.add_numbers(edge) for edge in band] for band in layer.bands],
                 int(layer.named),

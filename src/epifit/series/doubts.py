@@ -70,11 +70,13 @@ def find_doubt(values: Array, spans: Array, step: int, deaths: bool = False) -> 
     ends = len(filled) - lag * np.arange(min(len(filled) // lag - 2, _PAST_WEEKS + 1))
     logs = np.log(total(ends, dates))
     (near, growth), (far, _) = (extrapolate(ends, dates, back) for back in (1, 2))
-    past = np.abs(logs - near)[:, 1:]
-    usual = 1.48 * np.median(np.hstack([past, np.full((len(past), 2), _USUAL_SD / 1.48)]), axis=1)
     # An odd week before must not make this one look odd, so it has to leave both expectations.
     expected = np.clip(logs, np.minimum(near, far), np.maximum(near, far))[:, 0]
     surprise = logs[:, 0] - expected
+    if not (notable := np.abs(surprise) > _USUAL_SD).any():
+        return None
+    past = np.abs(logs - near)[:, 1:]
+    usual = 1.48 * np.median(np.hstack([past, np.full((len(past), 2), _USUAL_SD / 1.48)]), axis=1)
     chance_sd = np.sqrt(2 * np.exp(-np.maximum(expected, (expected + logs[:, 0]) / 2)))
     sd = np.hypot(np.maximum(usual, np.hypot(chance_sd, _LEAST_SD)), _GROWTH_ERROR * growth[:, 0])
 
@@ -92,7 +94,7 @@ def find_doubt(values: Array, spans: Array, step: int, deaths: bool = False) -> 
     before = [total(ends[0] - dates[:, 0] - n * lag, lag) + _STEADYING for n in range(3)]
     steepest = np.max(-np.diff(np.log(before), axis=0), axis=0).clip(0)
     turn = _TURN * steepest**2 * reach * (any_share + _NEXT_TO_NOTHING) * (surprise < 0)
-    odds = (misleading + surge) / ordinary * (np.abs(surprise) > _USUAL_SD)
+    odds = (misleading + surge) / ordinary * notable
     best = int(np.argmax(odds))
     if odds[best] < _WORTH_SAYING:
         return None
@@ -170,6 +172,8 @@ def find_wild_report(values: Array) -> Doubt | None:
     if len(known) < _EARLIER_REPORTS // 2:
         return None
     logs = np.log(values[known] + _STEADYING)
+    if abs(logs[-1] - logs[-2]) < np.log(_WILD_TIMES):
+        return None
     slope = max(np.polyfit(known[:-1], logs[:-1], 1)[0], 0)  # a fall may have ended
     level = logs[:-1] + slope * (known[-1] - known[:-1])  # as each earlier value foretells it
     expected, sd = level.mean(), max(level.std(ddof=1), np.exp(-level.mean() / 2) / 2)

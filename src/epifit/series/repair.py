@@ -14,7 +14,7 @@ _QUIET_SHARE = 0.1  # of the level nearby; a day below it had no real report
 _CHANCE = 1e-5  # a batch must be less likely than this under daily reporting
 _LONGEST_BATCH_DAYS = 92
 _RATE_DUE = 5  # a day; from this rate on, zeros at the end are no chance
-_BACKLOG_TIMES = 2.5  # of the reports nearby
+_BACKLOG_TIMES, _LEAST_BACKLOG = 2.5, 20  # of the reports nearby; cases
 _WEEKLY_BACKLOG_TIMES = 5.0  # a week can hold a real wave's top
 _REACH_DAYS = 28  # corrections and backlogs go back at least this far
 _LARGEST_SHIFT = 0.2  # and further, until they change no day by more than this share
@@ -274,11 +274,14 @@ def _spread_backlogs(series: Repaired, marked: Sequence[int]) -> None:
     if len(reports) < (2 if known else 6):
         return
     rates, spans = values[reports], series.spans[reports]
+    if not (known or (rates * spans >= _LEAST_BACKLOG).any()):
+        return
     beside = np.minimum(np.append(0, rates[:-1]), np.append(rates[1:], 0))
     # A weekday pattern repeats, so this spares the search most of its peaks.
-    weeks = np.pad(or_zero(values), lag := series.step.a_week)
+    lag = series.step.a_week
+    weeks = np.concatenate([np.zeros(lag), or_zero(values), np.zeros(lag)])
     beside = np.maximum(beside, np.minimum(weeks[reports], weeks[reports + 2 * lag]))
-    suspects = np.flatnonzero((rates > _BACKLOG_TIMES * beside) & (rates * spans >= 20))
+    suspects = np.flatnonzero((rates > _BACKLOG_TIMES * beside) & (rates * spans >= _LEAST_BACKLOG))
     for n in sorted({*suspects.tolist(), *known}):
         day, span = int(reports[n]), int(spans[n])
         low = min(int(np.searchsorted(reports, day - 14 // series.step)), max(n - 3, 0))

@@ -121,13 +121,13 @@ def fit_renewal(
     seeding = np.full(len(model.serial) - 1, _SEEDING_SD**-2)
     seeding[-1] = model.first_sd**-2
     ordinary = ~np.isin(np.arange(len(steps.values)) + 2 - len(model.delay), model.jumps)
-    haste = np.zeros(len(ordinary))
+    haste, root_spans = np.zeros(len(ordinary)), np.sqrt(spans)
     for number in range(_MOST_STEPS):
         first, jacobian, mean = _expect(
             logs, weekdays, model.delay, reports.first, reports.last, lead, width
         )
         # A sum of days averages some of their noise away, but not all.
-        excess = noise.values / np.sqrt(spans)
+        excess = noise.values / root_spans
         residuals, precision, tails = _weigh(reports.counts, mean, excess + reports.log_variance)
         tails[reports.trusted] = 1
         data = Rows(first, jacobian, residuals)
@@ -135,10 +135,8 @@ def fit_renewal(
         prior = Rows(*_penalise(*log_r, logs, model.momentum, model.persistence))
         if model.haste and number in (2, 4, 6):
             haste = _find_haste(log_r[2][1:], model)
-        weights = (
-            precision * tails,
-            np.append(seeding, np.where(ordinary, 1 / (steps.values + haste**2), _JUMP_SD**-2)),
-        )
+        variances = np.where(ordinary, steps.values + haste**2, _JUMP_SD**2)
+        weights = precision * tails, np.concatenate([seeding, 1 / variances])
         total = Quadratic.of_rows(size, (data, weights[0]), (prior, weights[1]))
         total.band[0] += 1e-6  # holds a level that only zeros speak of
         solution = total.solve()
@@ -151,12 +149,12 @@ def fit_renewal(
             weekdays = weekday_pattern(reports, plain[2], precision * np.sqrt(tails), days)
         elif 1 < number <= _TUNING:
             squares, freedom = solution.leftover(data, weights[0])
-            complexity = float(np.sum(1 - freedom))
+            complexity = float((1 - freedom).sum())
             share = excess * precision  # of the variance, the part that dispersion makes
             noise.update(share * np.minimum(squares, _OUTLIER_SDS**2), share * freedom)
             squares, freedom = solution.leftover(prior, weights[1])
             steps.update(squares[len(seeding) :] * ordinary, freedom[len(seeding) :] * ordinary)
-        logs = logs + np.clip(solution.step, -1, 1) * (1 if number < 2 * _TUNING else 0.5)
+        logs = logs + solution.step.clip(-1, 1) * (1 if number < 2 * _TUNING else 0.5)
     runs, step_sd = _measure_runs(reports.counts, mean), math.sqrt(steps.values[-1])
     converged = total.constant - solution.minimum < 1  # a further step is inside the uncertainty
     return Curve(
