@@ -3,8 +3,8 @@ import ast
 from tests.project import ROOT
 
 LAYERS = (
-    "errors files ownership stamps arrays tables table_blocks verdicts numerics observations "
-    "settings sources assumptions nowcasting models task series fitting forecasting "
+    "errors files ownership stamps arrays tables table_blocks verdicts second_core numerics "
+    "observations settings sources assumptions nowcasting models task series fitting forecasting "
     "scenarios report reruns pipeline commands result api cli __init__ __main__"
 )
 

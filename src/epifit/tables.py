@@ -168,7 +168,7 @@ def _format_column(values: Any, number: str) -> tuple[str, Any]:
         return _format_value(values).replace("%", "%%"), None
     kind = values.dtype.kind if isinstance(values, np.ndarray) else ""
     if kind == "f" and not np.isfinite(values).all():
-        return "%s", _format_numbers(values, number, "").split(",")
+        return "%s", _format_numbers(np.asarray(values), number, "").split(",")
     cells = values.tolist() if isinstance(values, np.ndarray) and kind in "fiU" else values
     if kind == "f":
         return number, cells

@@ -4,6 +4,7 @@ import fcntl
 import hashlib
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -331,6 +332,11 @@ def test_shards_and_a_killed_run_change_no_result(tmp_path):
     assert len(tables) == len(Plan(load_study(tmp_path / "config.yaml")[0]).tables("one"))
     for table in tables:
         assert table.read_bytes() == (results / "two" / table.name).read_bytes()
+    one, two = (
+        re.findall('<script id="region-.*', (results / name / "report.html").read_text())
+        for name in ("one", "two")
+    )
+    assert "threads: 2" in log.read_text() and len(one) == 2 and one == two
 
 
 @pytest.mark.real

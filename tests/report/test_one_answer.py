@@ -37,23 +37,27 @@ def report(request, tmp_path_factory):
     folder, flags = tmp_path_factory.mktemp("answer"), RUNS[request.param].split()
     epifit(folder, "fit", *flags, "--plots", 0, "--out", "out", EPIFIT_MIRROR=str(real.MIRROR))
     page = (folder / "out/report.html").read_text()
-    data = json.loads(re.search(r'id="region-data".*?>(.*?)</script>', page, re.DOTALL)[1])
-    pool = data["pool"]
+    answers, charts = (
+        json.loads(re.search(f'id="region-{part}".*?>(.*?)</script>', page, re.DOTALL)[1])
+        for part in ("answers", "charts")
+    )
 
-    def unpack(own):
-        return pool[own] if isinstance(own, int) else [*map(unpack, own)]
+    def unpack(own, pool=answers["pool"]):
+        return pool[own] if isinstance(own, int) else [unpack(part, pool) for part in own]
 
     regions = {
         own["name"]: {
             "sentences": dict(unpack(own["findings"])) | {"verdict": own["verdict"]},
             "tables": {title: rest for title, *rest in unpack(own["tables"])},
             "layers": {
-                (pool[chart[0]], pool[layer[0]]): unpack([layer[4], *layer[5][:1]])
-                for chart in own["charts"]
+                tuple(unpack([chart[0], layer[0]], charts["pool"])): unpack(
+                    [layer[4], *layer[5][:1]], charts["pool"]
+                )
+                for chart in charts["regions"][anchor]
                 for layer in chart[3]
             },
         }
-        for own in data["regions"].values()
+        for anchor, own in answers["regions"].items()
     }
     return folder / "out", html.unescape(page), regions
 

@@ -131,8 +131,15 @@ rule report:
         code=code("pipeline.jobs.pages"),
     log:
         f"{LOGS}/{{analysis}}/report.log",
+    threads: lambda w: min(plan.shards(REPORT, w.analysis), 2)  # a second one makes the charts
     run:
-        call("epifit.pipeline.jobs.pages:write_analysis", params, log, plots=input.plots)
+        call(
+            "epifit.pipeline.jobs.pages:write_analysis",
+            params,
+            log,
+            plots=input.plots,
+            cores=threads,
+        )
 
 
 rule index:

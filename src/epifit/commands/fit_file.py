@@ -24,8 +24,8 @@ from epifit.pipeline.inputs import check_regions, prepare_inputs, write_receipt
 from epifit.pipeline.jobs.read import read_counts
 from epifit.pipeline.loading import blaming, check_models, check_source, check_source_name
 from epifit.pipeline.plan import Plan
-from epifit.pipeline.second_core import Beside
 from epifit.pipeline.steps import open_task, run_stage, write_stages
+from epifit.second_core import Beside
 from epifit.settings.analysis import Analysis
 from epifit.settings.base import Place
 from epifit.settings.flags import locate_flag

@@ -14,10 +14,10 @@ from epifit.pipeline.jobs.issue import issue_forecast
 from epifit.pipeline.jobs.pages import write_analysis
 from epifit.pipeline.jobs.submission import write_submission
 from epifit.pipeline.plan import Plan
-from epifit.pipeline.second_core import Beside
 from epifit.pipeline.steps import Run, write_stages
 from epifit.pipeline.store import write_tables
 from epifit.report.rendering import load_templates
+from epifit.second_core import Beside
 from epifit.settings.study import Study
 from epifit.sources.cache import store_counts
 from epifit.task import Task

@@ -168,7 +168,7 @@ PLOT = Stage(
     keys=(*assumptions.KEYS, "end", "versions", "credit", "plots", "plot_format", "shards"),
     seconds=lambda _: 1.5,
 )
-REPORT = Stage(name="report", keys=tuple(Analysis.model_fields))
+REPORT = Stage(name="report", keys=tuple(Analysis.model_fields), seconds=lambda _: 0.002)
 SCENARIO = Stage(name="scenario", keys=(*_FITTING, "credit", "forecast_weeks", "holdout_days"))
 LIVE_STAGES = (NOWCAST, SERIES, FIT, FORECAST)
 TABLE_STAGES = (*LIVE_STAGES, BACKTEST)

@@ -76,6 +76,7 @@ def _serve(pipe: "Connection[str, Any]", other_end: "Connection[Any, str] | None
         signal.signal(number, signal.SIG_DFL)
     if other_end:  # a fork holds it too, and would then outlive its parent
         other_end.close()
+    multiprocessing.current_process().daemon = False  # a job with two cores may fork
     gc.freeze()  # or a collection would search all that the imports made
     with suppress(EOFError, OSError):
         while True:

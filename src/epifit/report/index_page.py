@@ -1,5 +1,6 @@
 """The index of all analyses, with their estimates."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,10 +8,21 @@ from typing import Any
 import numpy as np
 
 from epifit.files import slugs
+from epifit.report import wording as say
 from epifit.report.rendering import write_html
 from epifit.tables import read_table
 
 _MOST_ESTIMATES = 12_000  # rows on the index
+_NUMBERS = {
+    "Growth ratio": ("growth_ratio", say.growth_ratio),
+    "R0 to quote": ("quoted_R0", say.ratio),
+    "β": ("beta", say.number),
+    "γ": ("gamma", say.number),
+    "Model's R0": ("R0", say.ratio),
+    "k": ("k", say.number),
+    "L": ("L", say.number),
+    "Floor of R": ("R_floor", say.ratio),
+}
 
 
 def write_index(folder: Path, headlines: Mapping[str, Any], scenarios: Sequence[str]) -> None:
@@ -25,7 +37,8 @@ def write_index(folder: Path, headlines: Mapping[str, Any], scenarios: Sequence[
         title="Results",
         headlines=headlines,
         hubs=hubs,
-        estimates=list(estimates.head(_MOST_ESTIMATES).itertuples()),
+        estimates=[(row, _list_numbers(row)) for row in estimates[:_MOST_ESTIMATES].itertuples()],
+        number_labels=list(_NUMBERS),
         left_out=max(len(estimates) - _MOST_ESTIMATES, 0),
         anchors={
             (a, r): s
@@ -37,3 +50,9 @@ def write_index(folder: Path, headlines: Mapping[str, Any], scenarios: Sequence[
         ),
         scenarios=scenarios,
     )
+
+
+def _list_numbers(row: Any) -> list[tuple[float | str, str]]:
+    """Return the value that each cell is sorted by, and its text."""
+    values = ((getattr(row, column), write) for column, write in _NUMBERS.values())
+    return [("", say.NONE) if math.isnan(v) else (v, write(v)) for v, write in values]

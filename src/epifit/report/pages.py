@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +22,11 @@ from epifit.report.answer.severity import list_alerts
 from epifit.report.charts import Subject
 from epifit.report.credit import Credit
 from epifit.report.glossary import TABLES, WARNINGS
-from epifit.report.region_data import Charts, embed_regions, read_charts
+from epifit.report.region_data import Charts, embed_answers, embed_charts, read_charts
 from epifit.report.rendering import embed_picture, write_html
 from epifit.report.results import Results
 from epifit.report.scenario_page import describe_section
+from epifit.second_core import Beside
 from epifit.settings.analysis import Analysis
 from epifit.sources.dataset import is_url
 from epifit.sources.publishers import find_hub
@@ -64,6 +66,7 @@ def write_report(
     notices: Sequence[str],
     files: Mapping[str, str],
     alone: bool,
+    cores: int,
 ) -> dict[str, Any]:
     """Write report.html, and return the headline for the index and the terminal."""
     charts = read_charts(chart_files)
@@ -75,17 +78,16 @@ def write_report(
     notes, assumed = results["data_notes"], assume(analysis)
     notes, alerts = notes[~notes.kind.isin(_NO_REPAIRS)], list_alerts(rows, analysis.alert_rate)
     pictured = {row.region for row in drawn if f"{stems[row.region]}.fit.png" in pictures}
-    answers = [
-        (
-            state_verdict(row, credit.noun, assumed),
-            list_findings(row, record, credit),
-        )
-        for row in rows
-    ]
+    subjects = [Subject(row, credit.noun, assumed.smooth_over(row.step_days)) for row in rows]
+    with Beside(partial(embed_charts, subjects, charts, stems, pictured), cores > 1) as drawing:
+        answers = [
+            (state_verdict(row, credit.noun, assumed), list_findings(row, record, credit))
+            for row in rows
+        ]
+        answer_data, chart_data = embed_answers(subjects, answers, results, stems), drawing.result()
     verdict, findings = (
         answers[0] if rows else ("No region could be analysed. The notes below say why.", [])
     )
-    subjects = [Subject(row, credit.noun, assumed.smooth_over(row.step_days)) for row in rows]
     changes = list_changes(results["changes"], rows, credit.noun)
     issued = describe_record(results["issued_scores"], regions)
     write_html(
@@ -109,7 +111,8 @@ def write_report(
             for i in inputs
         ],
         export=export,
-        region_data=embed_regions(subjects, answers, results, stems, charts, pictured),
+        answer_data=answer_data,
+        chart_data=chart_data,
         verdict=verdict,
         findings=findings,
         alerts=alerts,

@@ -28,6 +28,7 @@ def write_analysis(
     seed: int,
     custom_models: dict[str, CustomModel],
     what_ifs: Sequence[Path] = (),
+    cores: int = 1,
 ) -> None:
     """Publish the plots from their folders, and write the report and its provenance."""
     out, work, receipt = folders.out, folders.work, read_json(folders.receipt)
@@ -70,6 +71,7 @@ def write_analysis(
         [*check_dates(analysis, dates | receipt).remarks, *dates["damaged"]],
         dict(zip(list_tables(analysis), tables, strict=True)),
         folders.alone,
+        cores,
     )
     kept = {key: (dates | receipt)[key] for key in ("newest", "closes", "simulated", "damaged")}
     write_json(work / "headline.json", headline | kept)

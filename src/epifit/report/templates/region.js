@@ -1,14 +1,16 @@
 const view = document.querySelector("#region-view");
 if (view) {
-  const { pool: texts, regions } = JSON.parse(document.querySelector("#region-data").textContent);
+  const read = (id) => JSON.parse(document.getElementById(id).textContent);
+  const { pool: texts, regions } = read("region-answers");
+  const { pool: parts, regions: chartsOf } = read("region-charts");
   const logScale = view.querySelector("#log-scale");
   const heading = view.querySelector("h2");
-  let shown;
+  let shownCharts;
 
   function unpack([title, unit, note, layers, log, rule, edge, levels]) {
-    const look = (numbers) => numbers.map((number) => texts[number]);
+    const look = (numbers) => numbers.map((number) => parts[number]);
     return {
-      title: texts[title], unit: texts[unit], note: texts[note], log: log || logScale.checked, rule, edge, levels,
+      title: parts[title], unit: parts[unit], note: parts[note], log: log || logScale.checked, rule, edge, levels,
       layers: layers.map((layer) => {
         const [label, shape, tone, x, y] = look(layer.slice(0, 5));
         return { label, look: shape, tone, x, y, bands: layer[5].map(look), named: layer[6] };
@@ -19,7 +21,7 @@ if (view) {
   function draw() {
     const charts = view.querySelector(".charts");
     charts.replaceChildren();
-    for (const chart of shown.charts) drawChart(charts, unpack(chart));
+    for (const chart of shownCharts) drawChart(charts, unpack(chart));
   }
 
   function addCoded(parent, text) {
@@ -41,7 +43,8 @@ if (view) {
   }
 
   function open(anchor, asked) {
-    shown = regions[`r-${anchor}`];
+    const shown = regions[`r-${anchor}`];
+    shownCharts = chartsOf[`r-${anchor}`];
     view.hidden = false;
     heading.textContent = asked ? shown.verdict : `${shown.name} in charts and tables`;
     view.querySelector("#region-link").href = `#region-${anchor}`;

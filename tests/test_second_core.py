@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from epifit.pipeline.second_core import Beside
+from epifit.second_core import Beside
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="needs two cores on Linux"
@@ -30,7 +30,7 @@ def test_an_error_is_raised_here():
 
 def test_the_fork_ends_with_a_killed_parent():
     code = (
-        "import time; from epifit.pipeline.second_core import Beside\n"
+        "import time; from epifit.second_core import Beside\n"
         "Beside(lambda: (print('forked', flush=True), time.sleep(600))).result()"
     )
     with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as parent:
