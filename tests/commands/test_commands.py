@@ -83,3 +83,13 @@ def test_flags_take_lists_mappings_and_switches(town):
     told = json.loads((town / "out/provenance.json").read_text())["configuration"]
     assert (told["models"], told["repair"], told["backlogs"]) == ([], False, ["2020-04-01"])
     assert (told["serial_interval"]["mean"], told["reporting_delay"]["sd"]) == (9, 1)
+
+
+@pytest.mark.parametrize("out, printed", [([], 62), (["--out", "out"], 60)])
+def test_fit_prints_every_region_unless_a_report_holds_them(tmp_path, out, printed):
+    rows = [f"Town {n},2021-03-0{day},{n + day}" for n in range(62) for day in range(1, 6)]
+    (tmp_path / "towns.csv").write_text("\n".join(["region,date,new_cases", *rows]))
+    keys = "--models", "[]", "--forecast-weeks", 0, "--plots", 0
+    said = epifit(tmp_path, "fit", "towns.csv", *keys, *out)
+    assert said.count("\nTown ") == printed and "\nTown 61:" in said
+    assert ("The report has all 62." in said) == bool(out)

@@ -72,7 +72,7 @@ def fit_file(
             say("\nSince the last run: " + "\n".join(headline["changes"]))
         from epifit.commands.show_answer import show_answer
 
-        found = show_answer(plan, _NAME)
+        found = show_answer(plan, _NAME, bool(out))
         dates = check_dates(analysis, headline or _read_dates(plan))
         problems += filter(None, [dates.too_old])
         closing = [headline.get("issued"), *headline.get("damaged", []), headline.get("export")]

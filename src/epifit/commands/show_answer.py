@@ -15,8 +15,10 @@ from epifit.report.region_tables import tabulate_models
 from epifit.report.results import Results
 from epifit.report.scenario_tables import describe_scenario
 
+_MOST_SHOWN = 60  # regions, where a report holds the others
 
-def show_answer(plan: Plan, name: str) -> bool:
+
+def show_answer(plan: Plan, name: str, has_report: bool) -> bool:
     """Return whether any region had one."""
     analysis, charts = plan.study.analyses[name], read_charts(plan.locate(name).charts.values())
     results, assumed = Results(plan.folder(name)), assume(analysis)
@@ -24,11 +26,14 @@ def show_answer(plan: Plan, name: str) -> bool:
     regions: list[Any] = list(tabulate_regions(results, charts).itertuples())
     if alerts := list_alerts(regions, analysis.alert_rate):
         say(f"\n{alerts['text']} {', '.join(region.region for region in alerts['rows'])}")
-    for region in regions:
+    shown = regions[:_MOST_SHOWN] if has_report else regions
+    for region in shown:
         say("\n" + state_verdict(region, credit.noun, assumed))
         for label, text in list_findings(region, None, credit):
             say(f"{label}: {text}")
         _show_fits(region, results.records("summary", region.region), credit.noun)
+    if len(shown) < len(regions):
+        say(f"\nThose are the {len(shown)} largest regions. The report has all {len(regions):,}.")
     for note in results["data_notes"].query("kind == 'skipped'").itertuples():
         say(f"Left out, {note.region}: {note.detail}")
     for what_if in plan.scenarios:
