@@ -39,6 +39,13 @@ def test_the_intervals_hold_a_simulated_waves_peak_and_size(lead):
     assert (fan.peak_days[0.5] < 0) == (lead > 0)
 
 
+@pytest.mark.parametrize("step, days", [(7, 7), (1, 3), (1, 10)])
+def test_the_peak_is_no_lower_than_an_incomplete_week_already_is(step, days):
+    totals = np.array([7, 7, 14, 21, 42, 63, 70, 70, 70, 168])
+    cases = totals if step == 7 else np.repeat(totals // 7, 7)
+    assert wave(as_frame(cases, step=step), incomplete_days=days).peak_height.min() >= 168
+
+
 def test_where_there_is_no_wave_it_says_so():
     with pytest.warns(UserWarning, match="no wave is under way"):
         assert wave(as_frame(np.random.default_rng(0).poisson(200, 80), step=7)).empty

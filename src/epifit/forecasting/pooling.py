@@ -181,7 +181,7 @@ class Ensemble:
         silent = unseen.shape[1]
         weeks = slice(-(seen.season[0] if seen.season else len(seen.wave)) - silent, None)
         sound = np.tile(repaired[weeks][: -silent or None], (count, 1))
-        past = _draw_past(np.hstack([sound, unseen]), reported[weeks])
+        past = _draw_past(np.hstack([sound, unseen]), reported[weeks], int(snapshot["incomplete"]))
         sds = np.full(past.shape[1], _REVISED_SD * bool(self._hub))
         sds[-1 - silent] = np.fmax(sds[-1], snapshot["late_sd"][CASES])
         if sds.any():
@@ -219,16 +219,17 @@ def _follow_other_reading(
     return np.asarray(((theirs - ours) / np.log(ratio)).clip(0, 1))
 
 
-def _draw_past(repaired: Array, reported: Array) -> Array:
+def _draw_past(repaired: Array, reported: Array, incomplete: int) -> Array:
     """A week counts as reported. One that repair moved far may have held a backlog.
 
     The paths that follow the repair come first, as those do that date a past peak by its week.
+    The last `incomplete` weeks are estimated, but can only grow from what has been reported.
     """
     moved = np.abs(reported - repaired) > _FAR * repaired
     chosen = moved & (np.arange(len(repaired)) < _REPAIR_IS_RIGHT * len(repaired))[:, None]
-    return np.nan_to_num(
-        np.where(chosen, repaired.round(), np.where(np.isnan(reported), repaired, reported))
-    )
+    past = np.where(chosen, repaired.round(), np.where(np.isnan(reported), repaired, reported))
+    can_grow = np.arange(len(reported), 0, -1) <= incomplete
+    return np.nan_to_num(np.where(can_grow, np.fmax(repaired.round(), reported), past))
 
 
 def _follow_cases(cases: Array, quantiles: Array, rng: np.random.Generator) -> Array:

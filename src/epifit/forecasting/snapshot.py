@@ -33,6 +33,7 @@ SNAPSHOT = np.dtype(
     [
         ("weeks", float, (len(TARGETS), WEEKS)),  # repaired totals, up to the last report
         ("silence", float, len(TARGETS)),  # whole weeks since that report
+        ("incomplete", float),  # the last weeks that hold dates which `incomplete_days` leaves out
         ("reported", float, len(TARGETS)),  # in the week that ends on the origin
         ("model_growth", float),  # of log cases, a week
         ("latest_growth", float),
@@ -86,6 +87,7 @@ def take_snapshot(
     snapshot["model_growth"] = 7 * waves.latest_growth if waves else snapshot["latest_growth"]
     if waves and (deaths := waves.expect_deaths(7 * MODELLED_WEEKS)) is not None:
         snapshot["model_deaths"] = deaths.reshape(-1, 7).sum(axis=1)
+    snapshot["incomplete"] = np.ceil((len(series.dates) - series.complete) / size)
     snapshot["population"] = series.people or np.nan
     if series.kind == "active":
         snapshot["unit"][CASES] = series.scale.per_date / size
