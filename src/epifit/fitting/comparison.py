@@ -64,8 +64,8 @@ def smoothed_error(outbreak: Outbreak, daily: Array, first_day: int, after: int 
     seen = outbreak.observe(averaged=True)["cases"]
     lead = max(first_day - int(seen.reports.first[0]), 0)  # a fit of the last wave begins later
     daily, chosen = np.append(daily[:1].repeat(lead), daily)[:, None], seen.reports.last > after
-    model = seen.transform(seen.expect(daily, first_day - lead))[:, 0]
-    return loss.rmsle(seen.transform(seen.reports.counts)[chosen], model[chosen])
+    both = np.column_stack([seen.reports.counts, seen.expect(daily, first_day - lead)])
+    return loss.rmsle(*seen.transform(both)[chosen].T)
 
 
 def holdout_error(earlier: Fit, whole: Outbreak) -> float:

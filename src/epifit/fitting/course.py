@@ -95,25 +95,25 @@ def derive_course(
 def _run_to_end(problem: Problem, values: Values, past: Trajectory) -> tuple[Trajectory, int]:
     """Return a run from the last day until the epidemic has ended, and its stride."""
     model, known = problem.model, len(past.outputs) - 1
-    stride, outputs, days = 1 if model.has_lag else _STRIDE, past.outputs[-1:], 0
+    stride, parts, days = 1 if model.has_lag else _STRIDE, [past.outputs[-1:]], 0
     for number, more in enumerate(_STAGES):
         if model.has_lag:  # its state alone does not say when people recover
             whole = run(
                 model, values, past.states[0], known + days + more, method="slow", tolerance=1e-3
             )
-            outputs = whole.outputs[known:]
+            parts = [whole.outputs[known:]]
         else:
-            state, day = outputs[-1, :-2], known + days
+            state, day = parts[-1][-1, :-2], known + days
             part = run(model, values, state, more, stride=stride, tolerance=1e-3, first_day=day)
-            outputs = np.concatenate([outputs, part.outputs[1:]])
+            parts.append(part.outputs[1:])
         days += more
-        before, last = Trajectory(model, outputs[-2:]).total(model.infected)
+        before, last = Trajectory(model, parts[-1][-2:]).total(model.infected)
         going = (last >= 1) | (last > before)
         # A model whose R settles may never end, and a default fit makes no claim so far ahead.
         patient = going[0] and model.removed and (problem.method.textbook or not model.is_timed)
         if (model.removed and not going.any()) or (number + 1 >= _USUAL_STAGES and not patient):
             break
-    return Trajectory(model, outputs), stride
+    return Trajectory(model, np.concatenate(parts)), stride
 
 
 def _find_peaks(past: Array, later: Array | None, stride: int, lead: float) -> tuple[Array, Array]:

@@ -137,12 +137,16 @@ class Observation:
         taken = np.diff(self._averages.indptr)
         return np.asarray(np.sqrt(taken / taken.max()))
 
+    @cached_property
+    def _counted(self) -> tuple[Array, Array, float]:
+        """Which reports count, their values, and their freedom once they have set the weekdays."""
+        values = np.maximum(self.reports.counts[counted := self.shares > 0], 0)
+        return counted, values, 1 - 6 / len(values) * (np.ptp(self.shares[counted]) > 0)
+
     def measure_noise(self, expected: Array, fitted: float, least: float = 0) -> Noise:
         """Measure the scatter of reports from `least` up, around a curve of `fitted` parameters."""
-        counted = self.shares > 0
-        values, mean = np.maximum(self.reports.counts[counted], 0), expected[counted]
-        # The weekday pattern was taken from the same reports.
-        unspent = 1 - 6 / len(values) * (np.ptp(self.shares[counted]) > 0)
+        counted, values, unspent = self._counted
+        mean = expected[counted]
         # A report far above a low curve counts too. One just above would bring only high ones in.
         chosen = (np.maximum(values / 2, mean) >= least) & (mean >= self.faint * mean.mean())
         if chosen.sum() >= fitted + 3:

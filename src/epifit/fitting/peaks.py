@@ -20,12 +20,12 @@ def locate_peaks(curves: Array, days: Array | None = None) -> tuple[Array, Array
     """
     days, sets = np.arange(len(curves)) if days is None else days, np.arange(curves.shape[1])
     top = curves.argmax(axis=0)
-    inner = np.clip(top, 1, len(curves) - 2)
+    inner = np.minimum(np.maximum(top, 1), len(curves) - 2)
     # The top of the parabola through the highest point and its neighbours.
     (x0, x1, x2), (y0, y1, y2) = days[near := inner + np.arange(-1, 2)[:, None]], curves[near, sets]
     rise = (y1 - y0) / (x1 - x0)
     bend = np.minimum(((y2 - y1) / (x2 - x1) - rise) / (x2 - x0), -1e-200)
-    day = np.clip((x0 + x1) / 2 - np.clip(rise, 1e9 * bend, -1e9 * bend) / (2 * bend), x0, x2)
+    day = ((x0 + x1) / 2 - rise.clip(1e9 * bend, -1e9 * bend) / (2 * bend)).clip(x0, x2)
     height = np.where(top == inner, y0 + (day - x0) * (rise + bend * (day - x1)), curves[top, sets])
     turned = curves[-1] < (1 - _LEAST_FALL) * height
     return np.where(turned, np.where(top == 0, 0.0, day), np.nan), np.where(turned, height, np.nan)

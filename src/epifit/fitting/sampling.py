@@ -56,8 +56,8 @@ def sample_points(problem: Problem, optimum: Array, chance: float) -> Sample:
     covariance *= (stdtrit(max(noise["cases"].freedom, 2), 0.975) / Z) ** 2
     margins = Z * np.sqrt(np.maximum(np.diag(covariance), 0))
     widest = np.array([_WIDEST_SEEDS if name in SEEDS else _WIDEST for name in problem.free])
-    variances, axes = np.linalg.eigh(covariance / np.outer(widest, widest))
-    covariance = (axes * variances.clip(1e-30, 1)) @ axes.T * np.outer(widest, widest)
+    variances, axes = np.linalg.eigh(covariance / (limits := np.outer(widest, widest)))
+    covariance = (axes * variances.clip(1e-30, 1)) @ axes.T * limits
     points = optimum[:, None] + _spread(covariance, chance)
     for n in (n for n, name in enumerate(problem.free) if name in SIZES):
         points[n, LIMIT] = -np.inf if problem.lower[n] < optimum[n] else optimum[n]
@@ -84,10 +84,10 @@ def _confine(problem: Problem, points: Array, optimum: Array, covariance: Array)
     far = np.isinf(points)
     points = np.where(far, optimum[:, None], points)
     for n in range(len(optimum)):
-        moves = np.where(far[n], lower[n], np.clip(points[n], lower[n], upper[n])) - points[n]
+        moves = np.where(far[n], lower[n], points[n].clip(lower[n], upper[n])) - points[n]
         if moves.any():
-            points = points + np.outer(covariance[n] / covariance[n, n], moves)
-    return np.asarray(np.clip(points, lower, upper))
+            points = points + (covariance[n] / covariance[n, n])[:, None] * moves
+    return np.asarray(points.clip(lower, upper))
 
 
 def weigh(problem: Problem, sample: Sample, model: Array) -> Array:

@@ -90,7 +90,10 @@ class Trajectory:
         return self.outputs[:, -1]
 
     def total(self, compartments: Sequence[str]) -> Array:
-        return np.asarray(self.outputs[:, rows_of(self.model, compartments)].sum(axis=1))
+        total = np.zeros(self.cases.shape)
+        for row in rows_of(self.model, compartments):
+            total += self.outputs[:, row]
+        return total
 
 
 def rows_of(model: Model, compartments: Sequence[str]) -> list[int]:
