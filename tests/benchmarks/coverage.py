@@ -20,6 +20,7 @@ MODELS = [
     "exponential",
     "logistic",
     "seir-hill, with a floor",
+    "seir-hill, with a long tail",
 ]
 
 
@@ -55,7 +56,7 @@ def trial(model, rng):
     r = r0
     if model == "seir-hill":
         r0, k, half = rng.uniform(2.5, 4), rng.uniform(2, 5), rng.uniform(25, 40)
-        floor = rng.uniform(0.3, 0.8) if label.endswith("floor") else 0
+        floor = rng.uniform(0.3, 0.8) if label != model else 0
         r, population = (lambda t: floor + (r0 - floor) / (1 + (t / half) ** k)), 1e7
     elif model == "seir-waves":
         r0, turn, low = rng.uniform(1.6, 2.4), rng.uniform(40, 60), rng.uniform(0.6, 0.8)
@@ -70,7 +71,7 @@ def trial(model, rng):
     truth = outbreak(model, r, population)
     peak = 90 if model == "sis" else truth.peak_day
     days = (
-        int(peak + 30)
+        int(peak + (120 if label.endswith("tail") else 30))
         if model in ("seir-waves", "seir-hill")
         else int(peak * rng.uniform(0.9, 1.6))
     )

@@ -201,6 +201,15 @@ def test_hill_decay_follows_a_wave_that_comes_after_steady_cases():
     assert hill.R0.median() == pytest.approx(2.5, rel=0.15)
 
 
+def test_hill_decay_keeps_the_height_of_a_first_wave_with_a_long_tail():
+    """The wave ends, and a few imported cases a day go on for months."""
+    wave = outbreak("seir-hill", lambda t: 0.3 + 3.2 / (1 + (t / 30) ** 8), 1e7, 170).cases
+    mean = wave + 0.03 * wave.max() * (np.arange(len(wave)) > wave.argmax())
+    row = fit(as_frame(observe(mean, np.random.default_rng(0), 30)), "seir-hill")
+    assert row.peak_new_cases == pytest.approx(mean.max(), rel=0.1)
+    assert row.R0_lower < 3.5 < row.R0_upper and "poor_fit" not in row.warnings
+
+
 @pytest.mark.real
 def test_hill_decay_finds_the_highest_peak_of_three_years():
     misses, _ = pools.state_misses("seir-hill", slice(12))

@@ -108,7 +108,7 @@ def _show_results(plan: Plan, problems: list[str]) -> None:
         problems += [f"{name}: {dates.too_old}"] * bool(dates.too_old)
         if headline["rows"]:
             more = headline["regions"] - len(headline["rows"])
-            title = f"{name} (and {more:,} more regions)" if more else name
+            title = f"{name} (and {more:,} more region{'s' * (more > 1)})" if more else name
             news = (
                 "\nSince the last run: " + "\n".join(headline["changes"])
                 if headline["changes"]

@@ -48,8 +48,9 @@ class Problem:
     ) -> None:
         self.method, self.model, self.wave = method, method.model, wave
         self.parameters = dict(method.parameters)
-        # A falling R cannot draw the cases that go on before a later wave, or a steady level.
-        on_top = self.model.has_hill_curve and method.by_wave and wave.follows_cases
+        # A falling R cannot draw the cases that go on before a wave, or long after it.
+        amid_cases = wave.follows_cases or wave.has_tail
+        on_top = self.model.has_hill_curve and method.by_wave and amid_cases
         if on_top:
             self.parameters.setdefault("background", POOL["background"])
         # A real wave seldom ends at the level that it rose from.
