@@ -5,7 +5,7 @@ import pytest
 import epifit
 from epifit.fitting.warning_codes import WARNINGS
 from tests.benchmarks import coverage, histories, optimum, plain
-from tests.real import states
+from tests.real import real_frame, states
 from tests.simulated import START, as_frame, noisy_wave, observe, outbreak
 from tests.tables import fit_waves
 
@@ -142,6 +142,15 @@ def test_the_true_model_is_best(holdout):
     )
     assert list(summary.best) == [False, True, False]
     assert summary.holdout_rmsle.notna().all() == bool(holdout)
+
+
+@pytest.mark.real
+def test_a_poor_fit_is_not_the_best_while_another_model_follows_the_counts():
+    """Their few parameters would win, since the noise is measured around the closest small fit."""
+    frame = real_frame("jhu-global", ["Iran", "Paraguay"], "2020-06-30")
+    summary = epifit.fit(frame, forecast_weeks=0)
+    poor = summary.warnings.str.contains("poor_fit")
+    assert poor.groupby(summary.region).any().all() and not (poor & summary.best).any()
 
 
 def test_the_sensitivity_table_matches_a_fit_with_other_periods():

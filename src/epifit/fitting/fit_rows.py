@@ -136,7 +136,9 @@ def _choose_best(results: list[Result], weeks: WeeklyCases) -> Result | None:
         [
             "implausible" in r.warnings,
             denies_growth(r.fit, r.estimate),
-            *np.nan_to_num([r.holdout, r.criterion], nan=np.inf),
+            np.nan_to_num(r.holdout, nan=np.inf),
+            "poor_fit" in r.warnings,
+            np.nan_to_num(r.criterion, nan=np.inf),
         ]
         for r in results
     ]
