@@ -62,10 +62,13 @@ def _weigh_reports(problem: Problem, point: Array) -> Array:
 
     Runs in the residuals say that it does not. They show only in many daily cases.
     """
-    suits = problem.standardise(point).persistence == 1
+    variance, noise = problem.variance, problem.standardise(point)
+    while problem.variance < variance / 10:  # the priors had far too much say in that fit
+        variance, point = problem.variance, descend(problem, point).point
+        noise = problem.standardise(point)
     if (
         problem.is_even
-        and suits
+        and noise.persistence == 1
         and problem.observed["cases"].a_week > 1
         and problem.total >= _TELLING
     ):

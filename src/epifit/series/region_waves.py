@@ -14,7 +14,7 @@ from epifit.series.weeks import sum_weeks
 
 CLEARLY = 1.1  # the factor by which counts, or a curve, must have fallen
 _FEWEST_WEEKS = 3  # of a wave at the window's opening; a shorter end of one joins the next
-_TAIL = 1 / 3  # of a wave's height
+_TAIL = 0.2  # of a wave's height
 _TAKE_OFF = 1.0, 0.05  # cases a day, or this share of a small wave's height
 
 
