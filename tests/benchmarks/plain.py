@@ -1,4 +1,4 @@
-"""`seir-hill` as one would write it with lmfit and scipy alone, under epifit's default loss."""
+"""`seir-hill` with lmfit and scipy alone, under epifit's default loss for a lone, short wave."""
 
 import lmfit
 import numpy as np
