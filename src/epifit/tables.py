@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 Rows = Mapping[str, Any]
 # Rows with the name of their table.
 Output = tuple[str, Rows]
+_Column = list | tuple | np.ndarray
 
 ALL_INFECTIOUS = "all infectious"  # in a trajectory, the sum of the infectious compartments
 AS_FITTED = "as fitted"  # the variant of a what-if that changes nothing
@@ -140,7 +141,7 @@ def _is_date(column: str) -> bool:
 
 
 def count_rows(rows: Rows) -> int:
-    return next((len(v) for v in rows.values() if isinstance(v, list | tuple | np.ndarray)), 1)
+    return next((len(v) for v in rows.values() if isinstance(v, _Column)), 1)
 
 
 def _defuse(text: str) -> str:
@@ -164,7 +165,9 @@ def _format_value(value: Any) -> str:
 
 def _format_column(values: Any, number: str) -> tuple[str, Any]:
     """Return a column's part of a row's %-format, and the values that fill it."""
-    if not isinstance(values, list | tuple | np.ndarray):
+    if values is None:
+        return "", None
+    if not isinstance(values, _Column):
         return _format_value(values).replace("%", "%%"), None
     kind = values.dtype.kind if isinstance(values, np.ndarray) else ""
     if kind == "f" and not np.isfinite(values).all():

@@ -83,10 +83,9 @@ def _confine(problem: Problem, points: Array, optimum: Array, covariance: Array)
     lower, upper = problem.lower[:, None], problem.upper[:, None]
     far = np.isinf(points)
     points = np.where(far, optimum[:, None], points)
-    for n in range(len(optimum)):
-        moves = np.where(far[n], lower[n], points[n].clip(lower[n], upper[n])) - points[n]
-        if moves.any():
-            points = points + (covariance[n] / covariance[n, n])[:, None] * moves
+    for n, (low, high) in enumerate(zip(problem.lower, problem.upper, strict=True)):
+        moves = np.where(far[n], low, np.minimum(np.maximum(points[n], low), high)) - points[n]
+        points += (covariance[n] / covariance[n, n])[:, None] * moves
     return np.asarray(points.clip(lower, upper))
 
 

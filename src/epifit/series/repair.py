@@ -1,5 +1,6 @@
 """Move reported counts to the days that they belong to. Totals are kept, and no day is negative."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import median
@@ -199,12 +200,14 @@ def _mean_before(values: Array, day: int) -> float:
 
 def _is_batch(total: float, dates: int) -> bool:
     """Would daily reporting hardly ever put all of `total` on the last of these dates?"""
-    return bool(total * np.log(dates) > -np.log(_CHANCE))
+    return bool(total * math.log(dates) > -math.log(_CHANCE))
 
 
 def _spread_batches(series: Repaired, carried: Array) -> None:
     """Share a report among the silent dates before it."""
     values, size = series.values, len(series.values)
+    if not (carried.any() or _is_batch(np.fmax.reduce(values), size)):
+        return
     reach = _REACH_DAYS // series.step
     totals = np.concatenate([[0], np.nancumsum(values)])
     days = np.arange(size)
@@ -223,7 +226,7 @@ def _spread_batches(series: Repaired, carried: Array) -> None:
         dwarfed = (values <= level / 2) & (values <= _QUIET_SHARE * values[following])
         quiet = (values <= _QUIET_SHARE * level) | dwarfed
     for a, b in find_runs(quiet | carried):
-        if b == size or np.isnan(values[b]):
+        if b == size or math.isnan(values[b]):
             continue
         silent = b - a
         # The silence must be surprising, given both the counts before it and the report after.
@@ -319,6 +322,8 @@ def _stands_out(series: Repaired, day: int, near: Array, excess: float, later: i
 
 def _follow_trend(series: Repaired) -> None:
     """Tilt each batch of over a week along the reports beside it, so that it is no staircase."""
+    if series.spans.max() * series.step <= 7:
+        return
     ends = np.flatnonzero((series.spans > 0) & (series.values > 0))
     middles, logs = ends - (series.spans[ends] - 1) / 2, np.log(series.values[ends])
     for n in np.flatnonzero(series.spans[ends] * series.step > 7).tolist():
