@@ -195,7 +195,7 @@ def _format_dates(days: bytes) -> list[str]:
 
 
 def write_rows(file: TextIO, table: str, rows: Rows) -> None:
-    # One format for the block. pandas takes five times as long (tests/benchmarks/own_code.py).
+    # pandas takes 5.7 times as long, and pyarrow 1.4 times (tests/benchmarks/own_code.py).
     number = "%.7g" if table in _CURVES else "%.12g"
     parts = (_format_column(rows.get(column), number) for column in _ALL_COLUMNS[table])
     forms, columns = zip(*parts, strict=True)

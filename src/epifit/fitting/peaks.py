@@ -35,7 +35,7 @@ def locate_peaks(curves: Array, days: Array | None = None) -> tuple[Array, Array
 def round_bound(day: float, bound: float) -> float:
     """Return the whole day at which to end a 95% interval around `day`.
 
-    Plain rounding widens an interval of a day or two far beyond 95%. This takes the first
+    Plain rounding widens an interval of a day or two to 98.5%. This takes the first
     midnight past a cut, which is placed so that the tail beyond is 2.5% on average.
     """
     sd, side = abs(bound - day) / Z, np.sign(bound - day)

@@ -24,7 +24,8 @@ from epifit.series.estimates.renewal import fit_r
 from epifit.series.series import Series
 
 # Of R's steps. With less, R's interval allows for daily swings that no count could show after an
-# SEIR's delay, and holds over 98% in `python -m tests.benchmarks.coverage`.
+# SEIR's delay, and holds over 98% in `python -m tests.benchmarks.coverage`. Unlike Rt, it has no
+# haste: in fast outbreaks its R0 is already too low, and with haste its interval holds less often.
 _MOMENTUM = 0.85
 _KEPT_A_WEEK = 0.8  # of log R, beyond the data
 _FEWEST_SUSCEPTIBLE = 0.2  # share; beyond it, reinfection must be commoner than assumed

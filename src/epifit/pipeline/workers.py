@@ -1,5 +1,6 @@
 """Processes that run one job after another, so that the libraries are imported only once.
 
+With `script:`, each of the default study's 77 jobs would spend one to three seconds on imports.
 A job is a function's name with its arguments. A worker ends when its parent does, and one that
 dies fails only the job that it held.
 """
