@@ -20,7 +20,7 @@ def locate_peaks(curves: Array, days: Array | None = None) -> tuple[Array, Array
     """
     days, sets = np.arange(len(curves)) if days is None else days, np.arange(curves.shape[1])
     top = curves.argmax(axis=0)
-    inner = np.minimum(np.maximum(top, 1), len(curves) - 2)
+    inner = top.clip(1, len(curves) - 2)
     # The top of the parabola through the highest point and its neighbours.
     (x0, x1, x2), (y0, y1, y2) = days[near := inner + np.arange(-1, 2)[:, None]], curves[near, sets]
     rise = (y1 - y0) / (x1 - x0)

@@ -84,7 +84,7 @@ def _confine(problem: Problem, points: Array, optimum: Array, covariance: Array)
     far = np.isinf(points)
     points = np.where(far, optimum[:, None], points)
     for n, (low, high) in enumerate(zip(problem.lower, problem.upper, strict=True)):
-        moves = np.where(far[n], low, np.minimum(np.maximum(points[n], low), high)) - points[n]
+        moves = np.where(far[n], low, points[n].clip(low, high)) - points[n]
         points += (covariance[n] / covariance[n, n])[:, None] * moves
     return np.asarray(points.clip(lower, upper))
 
