@@ -228,6 +228,14 @@ def test_intervals_cover_the_truth(model):
 
 
 @pytest.mark.real
+def test_a_rough_r_does_not_carry_the_band_of_seir_waves_to_millions():
+    """Iran's reports were smooth by the day and yet moved by the week."""
+    frame = real_frame("jhu-global", ["Iran"])
+    keys = {"models": "seir-waves", "end": "2020-06-30", "forecast_weeks": 4}
+    last = epifit.fit(frame, table="fitted", **keys).query("target == 'cases'").iloc[-1]
+    assert last.date > np.datetime64("2020-07-27") and last.value < last.upper < 50 * last.value
+
+
 def test_seir_waves_follows_three_years_of_every_state():
     table = histories.follow("nyt")
     assert "not_fitted" not in set(table.warnings)

@@ -28,6 +28,9 @@ from epifit.series.series import Series
 # haste: in fast outbreaks its R0 is already too low, and with haste its interval holds less often.
 _MOMENTUM = 0.85
 _KEPT_A_WEEK = 0.8  # of log R, beyond the data
+# The sd of a day's step there. Larger ones, as faulty reports give, forecast no better, and would
+# carry one country's band in twenty to 250 times its median within four weeks.
+_WILDEST_STEP = 0.1
 _FEWEST_SUSCEPTIBLE = 0.2  # share; beyond it, reinfection must be commoner than assumed
 _CFR_DAYS, _CFR_DEATHS = 10, 3.0  # the sd of the cfr's kernel, and the deaths behind its prior
 _PARTS = 10  # of a day
@@ -141,7 +144,8 @@ class RenewalFit:
         log_r = np.log(infections[-1] / (weights @ infections[-len(weights) :] + 1e-300) + 1e-300)
         steps = np.zeros((max(days, 0), len(log_r)))
         if draws and days > 0:
-            steps[:, LIMIT + 1 :] = self.step_sd / 7**0.5 * self._rng.standard_normal((days, COUNT))
+            sd = min(self.step_sd / 7**0.5, _WILDEST_STEP)
+            steps[:, LIMIT + 1 :] = sd * self._rng.standard_normal((days, COUNT))
         for day, step in enumerate(steps, known):
             log_r = _KEPT_A_WEEK ** (1 / 7) * log_r + step
             r = np.exp(np.minimum(log_r, 3))
