@@ -53,6 +53,21 @@ def test_a_wave_may_end_at_another_level_than_it_rose_from(before, after):
     assert values.peak_new_cases == pytest.approx(cases.max(), rel=0.005)
 
 
+def test_a_high_plateau_is_not_drawn_before_the_first_case():
+    wave = outbreak("seir", 3, 40_000, 220, seed_cases=1).cases
+    cases = wave + 0.3 * wave.max() * wave.cumsum() / wave.sum()
+    curve = fit(as_frame(cases, population=None), table="fitted", repair=False)
+    fitted = curve.query("target == 'cases'").value.to_numpy()
+    assert np.abs(fitted[-len(cases) :] - cases).max() < 0.01 * cases.max()
+
+
+def test_a_model_gives_no_r_where_only_background_is_left():
+    cases = outbreak("seir", 2.2, 40_000, 300, seed_cases=1).cases + 12
+    falling, over = (fit(as_frame(cases[:days], population=None)) for days in (100, 300))
+    assert falling.R_last_upper < 1 and falling.trend == "shrinking"
+    assert over[["R_last", "R_last_lower", "R_last_upper"]].isna().all()
+
+
 def test_a_low_rise_is_a_wave_while_it_lasts_and_a_ripple_once_it_has_fallen():
     weeks = np.arange(44)
     first, second = (np.exp(-(((weeks - middle) / 4) ** 2)) for middle in (12, 36))

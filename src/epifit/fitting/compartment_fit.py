@@ -8,7 +8,7 @@ from epifit.arrays import Array, Z
 from epifit.errors import EpifitError
 from epifit.fitting.candidates import find_candidates
 from epifit.fitting.course import derive_course, derive_rates
-from epifit.fitting.draws import COUNT, Draws, equal_weights, normal_scores
+from epifit.fitting.draws import COUNT, ESTIMATE, Draws, equal_weights, normal_scores
 from epifit.fitting.loss import rmsle
 from epifit.fitting.observation import Background, Noise, Observation
 from epifit.fitting.optimiser import minimise
@@ -110,8 +110,10 @@ class CompartmentFit:
             # A pool is whole when its wave begins, which is before the model starts.
             whole = (values | quantities)["R0"] * (1 - values.get("immune_share", 0.0))
             quantities["R_start"], r = whole if "pool" in values else r[0], r[rows]
-            if "background" in values:  # it neither grows nor falls, so its R is 1
-                r = r + (1 - r) * (prediction.daily_background[shown] / (curves["cases"] + 1e-300))
+            if "background" in values:
+                # Its R is 1 by construction. So where it is most of the cases, R is not estimated.
+                steady = prediction.daily_background[shown] / (curves["cases"] + 1e-300)
+                r = np.where(steady[:, [ESTIMATE]] > 0.5, np.nan, r + (1 - r) * steady)
             curves["R"], quantities["R_last"] = r, r[wave.last_day - first_day]
         people = dict(zip(model.compartments, trajectory.states[rows, :, 0].T, strict=True))
         # Before the model starts, the infected grow as its cases then do.

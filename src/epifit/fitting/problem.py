@@ -55,7 +55,7 @@ class Problem:
             self.parameters.setdefault("background", POOL["background"])
         # A real wave seldom ends at the level that it rose from.
         is_free = method.by_wave and method.fit_to == "new" and method.fits("background")
-        if wave.has_tail and is_free:
+        if wave.has_settled and is_free:
             self.parameters["background_after"] = self.parameters["background"]
         self.observed = self._choose_reports(observed)
         self.has_deaths = "deaths" in self.observed or not method.fits("cfr")

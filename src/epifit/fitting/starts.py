@@ -6,7 +6,6 @@ import numpy as np
 
 from epifit.arrays import Array
 from epifit.fitting.problem import Problem
-from epifit.models.library import BACKGROUNDS
 from epifit.models.reproduction import r_from_growth
 
 _LEVELS = ("initial_infectious", "A")  # they scale the whole early curve
@@ -58,10 +57,12 @@ def _growth_rates(days: Array, level: Array) -> list[float]:
 def _list_candidates(problem: Problem) -> Array:
     days, level = _smooth(problem)
     peak_day, people = max(float(days[np.argmax(level)]), 4.0), problem.method.population
+    rise = level[: np.argmax(level) + 1] if "background_after" in problem.free else level
     from_data = {
         "L": sorted({peak_day / 4, peak_day * 0.7, min(12.0, peak_day), 2.0 * days[-1]}),
         # From near 0, a search seldom finds a background.
-        **{name: [np.sort(level)[len(level) // 4]] for name in BACKGROUNDS},
+        "background": [np.sort(rise)[len(rise) // 4]],
+        "background_after": [np.sort(level)[len(level) // 4]],
         "reporting": [share * problem.total / people for share in (1.5, 3, 8, 30)],
     }
     # A wave's size, beside its cases so far.

@@ -15,6 +15,7 @@ from epifit.series.weeks import sum_weeks
 CLEARLY = 1.1  # the factor by which counts, or a curve, must have fallen
 _FEWEST_WEEKS = 3  # of a wave at the window's opening; a shorter end of one joins the next
 _TAIL = 0.2  # of a wave's height
+_PLATEAU = 1.5  # times the days of the rise; an epidemic that runs out has all but ended by then
 _TAKE_OFF = 1.0, 0.05  # cases a day, or this share of a small wave's height
 
 
@@ -40,6 +41,13 @@ class Wave:
     def follows_cases(self) -> bool:
         """Or else it is the first of its outbreak."""
         return self.first_day > 0 or self.has_background
+
+    @property
+    def has_settled(self) -> bool:
+        """It has a tail, or it rose from nothing and has long stood on a plateau."""
+        rise, since = self.peak_day - self.take_off, self.last_day - self.peak_day
+        on_plateau = self.stayed_down and since > _PLATEAU * rise
+        return self.has_tail or (on_plateau and not self.follows_cases)
 
 
 def find_waves(series: Series) -> list[Wave]:
