@@ -78,13 +78,12 @@ def test_japans_summer_of_2020_is_a_wave_of_its_own():
 
 def test_advice_names_only_a_model_that_did_better():
     cases = observe(
-        outbreak("seir", lambda t: 3.0 if t < 30 else 0.9, 1e7, 150).cases, np.random.default_rng(1)
+        outbreak("seir", lambda t: 3.0 if t < 30 else 0.8, 1e7, 150).cases, np.random.default_rng(1)
     )
     frame = as_frame(cases, population=1e7)
     alone = epifit.fit(frame, models=["sir", "seir"]).set_index("model")
-    assert (
-        "poor_fit" in alone.warnings["seir"] and "follows them better" not in alone.detail["seir"]
-    )
+    assert alone.warnings.str.contains("poor_fit").all()
+    assert not alone.detail.str.contains("follows them better").any()
     both = epifit.fit(frame, models=["seir", "seir-waves"]).set_index("model")
     assert "seir-waves follows them better" in both.detail["seir"]
     assert "poor_fit" not in both.warnings["seir-waves"]
