@@ -24,17 +24,18 @@ class Design(NamedTuple):
 
 _SHARES = {
     "historical": 0.45, "recent": 0.05, "series": 0.08, "hubs": 0.1, "daily": 0.05,
-    "simulated": 0.15, "flattened": 0.1,
+    "simulated": 0.08, "flattened": 0.18,
 }  # fmt: skip
 # An outbreak in a crowd is over in a few weeks, so only daily reports can follow it.
 _DAILY_SHARES = {
     "historical": 0.15, "recent": 0.03, "series": 0.07, "hubs": 0.0, "daily": 0.3,
     "simulated": 0.35, "crowded": 0.05, "flattened": 0.05,
 }  # fmt: skip
+_MONTHLY_SHARES = _SHARES | {"historical": 0.3, "simulated": 0.15, "flattened": 0.25}
 DESIGNS = {
     "week": Design("week", _SHARES),
     "day": Design("week", _DAILY_SHARES, steps=8000, jitter=0.1),
-    "month": Design("month", _SHARES | {"historical": 0.3, "flattened": 0.25}, 64, 2500),
+    "month": Design("month", _MONTHLY_SHARES, 64, 2500),
 }
 _DECAY = 0.3  # of the weights
 _BALANCE = 0.6  # 1 would give a rare disease the weight of a common one

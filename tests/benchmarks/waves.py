@@ -97,7 +97,8 @@ def plain_rule(learned_from, seen, levels, classes):
 def forecast_weeks(weeks):
     """Return epifit's quantiles in the order of `find_truth`, from these weeks alone."""
     dates = FIRST + 7 * np.arange(len(weeks))
-    frame = pd.DataFrame({"region": "x", "date": dates, "new_cases": weeks})
+    # The name seeds the paths. Under one name, all origins would share their sampling errors.
+    frame = pd.DataFrame({"region": f"x{weeks.sum()}", "date": dates, "new_cases": weeks})
     wave, ahead = run(frame, stages.FORECAST, "wave_forecast", "forecast", disease="other")
     found = np.full((7, len(LEVELS)), np.nan)
     found[3:] = np.log1p(ahead.query("model == 'ensemble'").value.to_numpy().reshape(4, -1))
