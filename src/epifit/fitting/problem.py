@@ -261,6 +261,7 @@ class Problem:
     def losses(self, model: Array, data: Array | None = None) -> Array:
         """Return the loss of each column, over as many rows as `data` has."""
         kind, data = loss.LOSSES[self.method.loss], self.data if data is None else data
+        model = np.ascontiguousarray(model)  # each layout would be compiled anew
         totals = loss.total_losses(kind, self.offsets, data, self.weights, model)
         return np.where(np.isfinite(totals), totals, np.inf)
 

@@ -82,7 +82,9 @@ def integrate(
     slopes = np.zeros((stages, (size + 3) * sets))
     flow, multiplier, error = np.empty(sets), np.ones(sets), np.empty(kept)
     clock = np.empty((1 + rates.shape[1] - len(terms) + len(steps), sets))
-    timed = terms[:, TIMED].max() >= 0
+    timed = False
+    for term in range(len(terms)):  # `max` would take half a second to compile
+        timed |= terms[term, TIMED] >= 0
     offsets = np.zeros(stages)
     for stage in range(stages):
         for other in range(stage):
