@@ -61,6 +61,15 @@ def test_a_high_plateau_is_not_drawn_before_the_first_case():
     assert np.abs(fitted[-len(cases) :] - cases).max() < 0.01 * cases.max()
 
 
+@pytest.mark.parametrize(("plateau", "ends"), [(0.02, True), (0.4, False)])
+def test_a_wave_that_stays_on_a_plateau_has_no_final_count(plateau, ends):
+    wave = outbreak("seir", 3, 40_000, 220, seed_cases=1).cases
+    cases = wave + plateau * wave.max() * wave.cumsum() / wave.sum()
+    row = fit(as_frame(cases, population=None))
+    assert np.isfinite([row.final_cases, row.final_cases_upper]).tolist() == [ends, ends]
+    assert row.final_cases_lower == pytest.approx(cases.sum(), rel=0.02)
+
+
 def test_a_model_gives_no_r_where_only_background_is_left():
     cases = outbreak("seir", 2.2, 40_000, 300, seed_cases=1).cases + 12
     falling, over = (fit(as_frame(cases[:days], population=None)) for days in (100, 300))

@@ -9,6 +9,7 @@ from epifit.models import reproduction
 from epifit.models.engine import Trajectory, Values, run
 from epifit.models.flows import Model
 from epifit.series.estimates.growth import doubling_days
+from epifit.series.region_waves import TAIL
 
 _STRIDE = 4  # days between the outputs of the run to the end
 _STAGES = (60, 120, 240, 480, 960, 1800)  # its days, which add up to ten years
@@ -62,6 +63,8 @@ def derive_course(
     )
     found = {"peak_day": problem.origin + (ill_day if is_stock else day)}
     found["peak_new_cases"] = height * prediction.reporting + beside[-1]
+    left_behind = prediction.background.after - prediction.background.before
+    on_plateau = left_behind > TAIL * found["peak_new_cases"]  # such a wave has no end in sight
     if model.infectious:
         found["peak_infectious"] = most_ill
     if (ill_day if is_stock else day)[0] == 0:  # it only falls
@@ -76,7 +79,8 @@ def derive_course(
         found["final_size"] = values["K"]
     elif model.removed:
         before, last = Trajectory(model, later.outputs[-2:]).total(model.infected)
-        to_come = np.where((last < 1) & (last <= before), later.cases[1:].sum(axis=0), np.nan)
+        ends = (last < 1) & (last <= before) & ~on_plateau
+        to_come = np.where(ends, later.cases[1:].sum(axis=0), np.nan)
         start = Trajectory(model, past.outputs[:1]).total([*model.infectious, *model.removed])[0]
         immune = values.get("immune_share", 0.0) * values["N"]
         found["final_size"] = start - immune + infected + to_come

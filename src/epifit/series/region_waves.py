@@ -14,7 +14,7 @@ from epifit.series.weeks import sum_weeks
 
 CLEARLY = 1.1  # the factor by which counts, or a curve, must have fallen
 _FEWEST_WEEKS = 3  # of a wave at the window's opening; a shorter end of one joins the next
-_TAIL = 0.2  # of a wave's height
+TAIL = 0.2  # of a wave's height
 _PLATEAU = 1.5  # times the days of the rise; an epidemic that runs out has all but ended by then
 _TAKE_OFF = 1.0, 0.05  # cases a day, or this share of a small wave's height
 
@@ -35,7 +35,7 @@ class Wave:
     rose: bool  # or else the window opens after its peak
     turned: bool  # the counts fell clearly after the peak
     stayed_down: bool
-    has_tail: bool  # most days since the peak lie under _TAIL, and show where the counts settle
+    has_tail: bool  # most days since the peak lie under TAIL, and show where the counts settle
 
     @property
     def follows_cases(self) -> bool:
@@ -114,7 +114,7 @@ def _describe(series: Series, dates: slice, shaped: bool) -> Wave:
         rose=bool(CLEARLY * level[: top + 1].min() < level[top]),
         turned=bool(fallen.any()),
         stayed_down=bool(fallen[-1]),
-        has_tail=bool(fallen.any() and np.mean(level[top:] < _TAIL * level[top]) > 0.5),
+        has_tail=bool(fallen.any() and np.mean(level[top:] < TAIL * level[top]) > 0.5),
     )
 
 

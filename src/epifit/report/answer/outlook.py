@@ -159,7 +159,7 @@ def describe_size(region: Any, amounts: say.Amounts) -> str:
         return f"{text}."
     if pd.isna(region.size):
         floor = f"{region.size_model} gives at least {say.count(region.size_lower)}"
-        return f"{text}. The final size is unknown until the wave turns: {floor}."
+        return f"{text}. The final size is unknown, because the wave has no end in sight: {floor}."
     if region.size - region.cases < max(0.01 * region.cases, 1):
         return f"{text}. By {region.size_model}, this wave is nearly over."
     size = say.between(
