@@ -101,6 +101,7 @@ rule plot:
         code=code("pipeline.jobs.plot"),
     log:
         f"{LOGS}/{{analysis}}/plot-{{shard}}.log",
+    priority: -1  # last, so that plots fill the cores which a chain of small jobs leaves idle
     run:
         call(
             "epifit.pipeline.jobs.plot:draw_shard",

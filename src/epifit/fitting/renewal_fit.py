@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import convolve1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from epifit.arrays import Array, smooth_over
 from epifit.errors import EpifitError
@@ -63,7 +63,9 @@ def follow_one(incubation_days: float, infectious_days: float) -> Course:
 
 
 def _convolve(infections: Array, course: Array) -> Array:
-    return np.asarray(convolve1d(infections, course, 0, mode="nearest", origin=-(len(course) // 2)))
+    """Before the first day, infections were as on it."""
+    padded = np.pad(infections, [(len(course) - 1, 0), (0, 0)], "edge")
+    return np.asarray(sliding_window_view(padded, len(course), axis=0) @ course[::-1].copy())
 
 
 class RenewalFit:
