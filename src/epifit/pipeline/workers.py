@@ -1,6 +1,6 @@
 """Processes that run one job after another, so that the libraries are imported only once.
 
-With `script:`, each of the default study's 77 jobs would spend one to three seconds on imports.
+With `script:`, each of the default study's 89 jobs would spend one to three seconds on imports.
 A job is a function's name with its arguments. A worker ends when its parent does, and one that
 dies fails only the job that it held.
 """
@@ -26,6 +26,7 @@ from epifit.errors import EpifitError
 from epifit.ownership import LOG_HEADING
 
 ERROR_MARK = "epifit error: "  # the command line shows the lines of the log that begin so
+_MOST_BYTES_HELD = 400e6
 _idle: "LifoQueue[Worker]" = LifoQueue()
 
 
@@ -49,6 +50,15 @@ class Worker:
         hint = " If you did not stop it, the machine may be out of memory." * (cause == "SIGKILL")
         return f"the job was stopped ({cause}).{hint}"
 
+    def is_lean(self) -> bool:
+        """Memory that a large job has freed seldom goes back, and would add to the next one's."""
+        import psutil
+
+        with suppress(psutil.Error):
+            held = psutil.Process(self.process.pid).memory_info().rss
+            return self.process.is_alive() and held < _MOST_BYTES_HELD
+        return False
+
 
 def start_server(modules: Sequence[str]) -> None:
     """Start the process that the workers are forked from, which imports these for them all."""
@@ -67,8 +77,10 @@ def run_in_worker(function: str, arguments: Mapping[str, Any], log: Path) -> str
     except Empty:
         worker = Worker("forkserver")
     problem = worker.run(function, arguments, log)
-    if worker.process.is_alive():
+    if worker.is_lean():
         _idle.put(worker)
+    else:
+        worker.process.kill()
     return problem
 
 

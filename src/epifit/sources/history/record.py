@@ -38,13 +38,13 @@ def add_history(counts: Panel, dataset: Dataset) -> Panel:
     if now is None:
         return counts
     folder, last = dataset.history, counts.dates[-1]
-    changes, digest_now = _Changes(now), now.digest
+    changes = _Changes(now)
     aside: list[np.datetime64] = []
     later: list[np.datetime64] = []
-    for path, old in read_all(folder):
+    for path, old in read_all(folder, now.digest):
         if old is None:
             damaged.append(path)
-        elif digest_now not in path.name:
+        else:
             stood, ended, ours = _align(old, now), old.dates[-1], old.selection == now.selection
             apart = _find_disagreeing(stood, now, ended, ours)
             # One that came after a later one is an old export, and not how the data stood.

@@ -58,13 +58,16 @@ def append(folder: Path, snapshot: Snapshot, oldest: bool = False) -> None:
     archive.add(folder, table, snapshot.dates[-1], digest, 0 if oldest else None)
 
 
-def read_all(folder: Path) -> Iterator[tuple[Path, Snapshot | None]]:
-    """Yield the versions by their last dates and then their totals, with None for a damaged one."""
+def read_all(folder: Path, held: str = "") -> Iterator[tuple[Path, Snapshot | None]]:
+    """Yield the versions by their last dates and then their totals, with None for a damaged one.
+
+    A sound one with the digest `held` is not read, since the caller has it.
+    """
     entries, others = archive.list_entries(folder)
     sound = [entry for entry in entries if entry.is_sound]
     yield from ((path, None) for path in [*others, *(e.path for e in entries if e not in sound)])
     follows = _order_format_2(sound)
-    for _, same_date in groupby(sound, lambda entry: entry.date):
+    for _, same_date in groupby((e for e in sound if e.digest != held), lambda entry: entry.date):
         found = [(entry.path, _read(entry.path, follows.get(entry, ""))) for entry in same_date]
         yield from sorted(found, key=lambda pair: (np.nansum(pair[1].values), pair[1].digest))
 
