@@ -53,6 +53,18 @@ def test_a_wave_may_end_at_another_level_than_it_rose_from(before, after):
     assert values.peak_new_cases == pytest.approx(cases.max(), rel=0.005)
 
 
+@pytest.mark.parametrize("model", ["seir", "seir-hill"])
+def test_a_low_tail_is_neither_lost_nor_drawn_before_the_first_case(model):
+    wave = outbreak("seir", 1.8, 400_000, 350, seed_cases=1).cases
+    tail = 0.015 * wave.max()
+    weeks = (wave + tail * wave.cumsum() / wave.sum())[1:].reshape(-1, 7).sum(axis=1)
+    weeks = np.random.default_rng(0).poisson(weeks * np.exp(0.25 * np.sin(np.arange(50))))
+    curve = epifit.fit(as_frame(weeks, population=None, step=7), models=model, table="fitted")
+    cases = curve.query("target == 'cases'").value.to_numpy()
+    assert tail / 2 < cases[-1] < 2 * tail
+    assert cases[0] < tail / 10
+
+
 def test_a_high_plateau_is_not_drawn_before_the_first_case():
     wave = outbreak("seir", 3, 40_000, 220, seed_cases=1).cases
     cases = wave + 0.3 * wave.max() * wave.cumsum() / wave.sum()

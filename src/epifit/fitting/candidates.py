@@ -53,7 +53,8 @@ def _price_extras(problem: Problem) -> dict[tuple[str, ...], float]:
     else:
         prices["R_floor",] = 0.0  # it pays through its prior
         if not problem.wave.follows_cases:  # or else the background is plain to see
-            prices[BACKGROUNDS] = 2.0  # Akaike's
+            # Even weights are blind to a low tail, so they cannot deny the level after the wave.
+            prices[("background",) if problem.is_even else BACKGROUNDS] = 2.0  # Akaike's
     return {names: price for names, price in prices.items() if names[0] in problem.free}
 
 

@@ -54,8 +54,9 @@ class Problem:
         if on_top:
             self.parameters.setdefault("background", POOL["background"])
         # A real wave seldom ends at the level that it rose from.
-        is_free = method.by_wave and method.fit_to == "new" and method.fits("background")
-        if wave.has_settled and is_free:
+        is_free = "background" in self.parameters and self.parameters["background"].free
+        settled = wave.has_tail if on_top else wave.has_settled
+        if settled and is_free and method.by_wave and method.fit_to == "new":
             self.parameters["background_after"] = self.parameters["background"]
         self.observed = self._choose_reports(observed)
         self.has_deaths = "deaths" in self.observed or not method.fits("cfr")

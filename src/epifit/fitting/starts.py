@@ -69,6 +69,8 @@ def _list_candidates(problem: Problem) -> Array:
     trials = {"growth": _growth_rates(days, level), "size": [1.0, 2.0, 10.0], "timed": [0.0, 1.0]}
     if not {"pool", "K"} & set(problem.free):
         trials |= {"size": [1.0], "timed": [0.0]}
+    elif "background_after" in problem.free:  # it is over, and that level holds some of the cases
+        trials["size"] = [0.2, 0.5, 1.0]
     for name in problem.free:
         parameter = problem.parameters[name]
         if name not in ("R0", "alpha", "pool", "K", *_LEVELS):
