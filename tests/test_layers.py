@@ -3,9 +3,9 @@ import ast
 from tests.project import ROOT
 
 LAYERS = (
-    "errors files ownership stamps arrays tables table_blocks verdicts second_core numerics "
-    "observations settings sources assumptions nowcasting models task series fitting forecasting "
-    "scenarios report reruns pipeline commands result api cli __init__ __main__"
+    "errors files ownership stamps arrays tables table_reading table_blocks verdicts second_core "
+    "numerics observations settings sources assumptions nowcasting models task series fitting "
+    "forecasting scenarios report reruns pipeline commands result api cli __init__ __main__"
 )
 
 

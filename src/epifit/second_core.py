@@ -33,10 +33,6 @@ class Beside(Generic[T]):
                 self._fork = fork
         theirs.close()
 
-    def is_busy(self) -> bool:
-        """Wait a moment for the fork, and say whether it is still at work."""
-        return not self._answers.poll(0.05)
-
     def result(self) -> T:
         with suppress(EOFError):
             answer: T = self._answers.recv()

@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute, csv, parquet
 
-from epifit.tables import Rows, find_type, undo_defusing
+from epifit.table_reading import find_type
+from epifit.tables import Rows, undo_defusing
 
 _BYTES_AT_ONCE = 1 << 23
 

@@ -1,11 +1,10 @@
-"""The result tables: their columns, and how they are written to and read from CSV."""
+"""The result tables: their columns, and how they are written."""
 
 import json
 import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from itertools import chain
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
@@ -117,7 +116,7 @@ COLUMNS = {
     }.items()
 }
 _ALL_COLUMNS = COLUMNS | {"details": ["region", "chart", "data"]}  # passes between jobs
-_TEXT = {
+TEXT = {
     "region", "model", "target", "kind", "detail", "code", "counts", "weekday", "method",
     "parameter", "peak_status", "warnings", "compartment", "scenario", "variant", "location",
     "output_type", "quantity", "level", "chart", "data",
@@ -136,7 +135,7 @@ _FORMULA = re.compile(r"'*\s*[=+\-@]")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')  # a spreadsheet may split at any of these
 
 
-def _is_date(column: str) -> bool:
+def is_date(column: str) -> bool:
     return column in _DATES or column.endswith("_date")
 
 
@@ -152,12 +151,12 @@ def undo_defusing(text: str) -> str:
     return text[1:] if text[:1] == "'" and _FORMULA.match(text) else text
 
 
-def _format_value(value: Any) -> str:
+def format_value(value: Any) -> str:
     if isinstance(value, str):
         text = _defuse(value)
         return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
     if isinstance(value, dict):
-        return _format_value(to_json(value))
+        return format_value(to_json(value))
     if isinstance(value, float):
         return f"{value:.12g}" if value - value == 0 else ""
     return "" if value is None else str(value).replace("NaT", "")
@@ -168,7 +167,7 @@ def _format_column(values: Any, number: str) -> tuple[str, Any]:
     if values is None:
         return "", None
     if not isinstance(values, _Column):
-        return _format_value(values).replace("%", "%%"), None
+        return format_value(values).replace("%", "%%"), None
     kind = values.dtype.kind if isinstance(values, np.ndarray) else ""
     if kind == "f" and not np.isfinite(values).all():
         return "%s", _format_numbers(np.asarray(values), number, "").split(",")
@@ -178,8 +177,8 @@ def _format_column(values: Any, number: str) -> tuple[str, Any]:
     if kind == "M":
         return "%s", _format_dates(np.asarray(values, "datetime64[D]").tobytes())
     if kind == "U":
-        return "%s", list(map({text: _format_value(text) for text in set(cells)}.get, cells))
-    return "%s", cells if kind == "i" else [_format_value(value) for value in values]
+        return "%s", list(map({text: format_value(text) for text in set(cells)}.get, cells))
+    return "%s", cells if kind == "i" else [format_value(value) for value in values]
 
 
 def _format_numbers(values: np.ndarray, form: str, unknown: str) -> str:
@@ -239,82 +238,10 @@ def to_frame(table: str, blocks: Iterable[Rows], blank_text: bool = False) -> "p
             values.extend(value if isinstance(value, list | np.ndarray) else [value] * size)
     frame = pd.DataFrame(columns)
     for column in frame.columns:
-        if _is_date(column):
+        if is_date(column):
             frame[column] = pd.to_datetime(frame[column])
-        elif column in _TEXT and blank_text:
+        elif column in TEXT and blank_text:
             frame[column] = frame[column].astype(object).fillna("")
-        elif column not in _TEXT and frame[column].isna().all():
+        elif column not in TEXT and frame[column].isna().all():
             frame[column] = frame[column].astype(float)
     return frame.replace([np.inf, -np.inf], np.nan)
-
-
-def find_type(column: str) -> Any:
-    """Return the Arrow type of a long table's column."""
-    import pyarrow as pa
-
-    if column in ("horizon", "delay_days", "path"):
-        return pa.int64()
-    if column == "alert":
-        return pa.bool_()
-    return pa.string() if column in _TEXT else pa.date32() if _is_date(column) else pa.float64()
-
-
-def pack_tables(parts: Iterable[Path], table: str, path: Path) -> None:
-    """Join CSV parts into one Parquet file, a part at a time."""
-    import pyarrow as pa
-    from pyarrow import parquet
-
-    schema = pa.schema([(column, find_type(column)) for column in COLUMNS[table]])
-    with parquet.ParquetWriter(path, schema, compression="zstd") as writer:
-        for part in parts:
-            if len(frame := read_table(part)):
-                writer.write_table(pa.Table.from_pandas(frame, preserve_index=False).cast(schema))
-
-
-def read_table(
-    path: Path, regions: Iterable[str] | None = None, only: list[str] | None = None
-) -> "pd.DataFrame":
-    """Read a result table, or some of its regions and columns, without holding the rest."""
-    import pandas as pd
-
-    if not path.exists() and (packed := path.with_suffix(".parquet")).exists():
-        chosen = None if regions is None else [("region", "in", [*regions, ""])]
-        frame = pd.read_parquet(packed, columns=only, filters=chosen)
-        texts = {c: frame[c].astype(object).fillna("") for c in frame.columns if c in _TEXT}
-        return frame.assign(
-            **texts, **{c: pd.to_datetime(frame[c]) for c in frame.columns if _is_date(c)}
-        )
-    wanted = None if regions is None else {_defuse(name) for name in regions}
-    with path.open(encoding="utf-8") as file:
-        names = file.readline().strip().split(",")
-    types = {name: object for name in names if name in _TEXT or _is_date(name)}
-    with pd.read_csv(
-        path, usecols=only, dtype=types, keep_default_na=False, na_values=[""], chunksize=200_000
-    ) as chunks:
-        parts = [part if wanted is None else part[part.region.isin(wanted)] for part in chunks]
-    frame = pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0]
-    del parts
-    # Built anew from arrays, which takes a third of the time of changing each column in place.
-    columns: dict[str, Any] = {}
-    for name, column in frame.items():
-        values: Any = column.to_numpy()
-        if _is_date(name := str(name)) or name in _TEXT:
-            codes, distinct = pd.factorize(values)
-            cells = [*distinct, ""]  # which a missing value's code of -1 picks
-            if _is_date(name):
-                values = np.array(cells, "datetime64[D]").astype("datetime64[us]")[codes]
-            else:
-                values = pd.Series(
-                    np.array([*map(undo_defusing, cells)], object)[codes], dtype=object
-                )
-        columns[name] = values
-    return pd.DataFrame(columns, copy=False)
-
-
-def has_rows(path: Path) -> bool:
-    if path.suffix == ".parquet":
-        from pyarrow import parquet
-
-        return bool(parquet.read_metadata(path).num_rows)
-    with path.open("rb") as file:
-        return bool(file.readline() and file.readline())

@@ -19,7 +19,7 @@ from epifit.files import replacing
 from epifit.pipeline import stages
 from epifit.pipeline.inputs import write_receipt
 from epifit.pipeline.jobs.issue import issue_forecast
-from epifit.pipeline.jobs.plot import draw_shard
+from epifit.pipeline.jobs.plot import draw_shard, warm_up
 from epifit.pipeline.jobs.read import read_counts
 from epifit.pipeline.jobs.scenario import run_scenario
 from epifit.pipeline.jobs.submission import write_submission
@@ -29,7 +29,7 @@ from epifit.pipeline.store import write_tables
 from epifit.settings.analysis import Analysis
 from epifit.settings.study import Study
 from epifit.table_blocks import read_blocks
-from epifit.tables import pack_tables
+from epifit.table_reading import pack_tables, read_table
 from tests.project import ROOT, SIMULATED
 
 STAGES = [own for own in vars(stages).values() if isinstance(own, stages.Stage)]
@@ -171,13 +171,36 @@ def test_a_long_table_comes_back_in_the_blocks_that_were_written(tmp_path, monke
         assert all(np.array_equal(found[name], own[name]) for name in own)
 
 
+def test_chosen_regions_are_read_whatever_their_names_hold(tmp_path):
+    names = ["Ash", "Ash, Upper", 'Ash"\nAsh,', "=Ash", "Ashford", "Elm\nAsh,1"]
+    rows = [
+        ("regions", {"region": name, "cases": n, "detail": "a\nAsh,9"})
+        for n, name in enumerate(names)
+    ]
+    write_tables({"regions": (path := tmp_path / "regions.csv")}, rows, replacing)
+    for n, name in enumerate(names):
+        assert read_table(path, [name])[["region", "cases"]].to_numpy().tolist() == [[name, n]]
+    assert read_table(path, ["Oak"]).empty
+
+
+def test_a_short_table_is_read_afresh_after_a_change_to_it_or_to_its_frame(tmp_path):
+    for cases in (1, 2):
+        rows = [("regions", {"region": "Ash", "cases": cases})]
+        write_tables({"regions": (path := tmp_path / "regions.csv")}, rows, replacing)
+        frame = read_table(path)
+        frame.loc[0, "cases"] = 7
+        assert read_table(path).cases[0] == cases
+
+
 def test_a_reused_figure_gives_the_picture_of_a_new_one(tmp_path, monkeypatch):
     keys = {"source": "nyt", "regions": ["Birchmark", "Alderland"], "models": ["seir"]}
     study = {"analyses": {"a": keys}, "mirror": str(SIMULATED)}
     plan = Plan(Study.parse(study | {"data_dir": str(tmp_path), "results_dir": str(tmp_path)}))
     run_analysis(plan, "a", pages=False)
+    warm_up()
     draw_shard(plan.locate("a"), plan.study.analyses["a"], tmp_path / "reused", 0, 1)
     monkeypatch.setattr("epifit.report.style.recycle", lambda _: None)
+    monkeypatch.setattr("epifit.report.style._spare", {})
     draw_shard(plan.locate("a"), plan.study.analyses["a"], tmp_path / "new", 0, 1)
     new, reused = (
         {p.name: p.read_bytes() for p in (tmp_path / own).iterdir()} for own in ("new", "reused")

@@ -26,7 +26,7 @@ from epifit.pipeline.loading import load_study
 from epifit.pipeline.plan import Plan
 from epifit.pipeline.steps import run_shard
 from epifit.settings.study import Study
-from epifit.tables import read_table
+from epifit.table_reading import read_table
 from tests.project import COMMAND, ROOT, SIMULATED, epifit, released, rewritten, stamps
 from tests.simulated import as_frame, noisy_wave
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from epifit.tables import read_table
+from epifit.table_reading import read_table
 from tests.browser import open_page
 from tests.project import epifit
 from tests.simulated import as_frame, noisy_wave

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from epifit.report import wording as say
-from epifit.tables import read_table
+from epifit.table_reading import read_table
 from tests import real
 from tests.project import ROOT, epifit
 

@@ -11,7 +11,7 @@ from epifit import analyse
 from epifit.files import slugs
 from epifit.report import style, wording
 from epifit.report.chart_data import spread_batches
-from epifit.tables import read_table
+from epifit.table_reading import read_table
 from tests.browser import open_page
 from tests.project import epifit
 from tests.simulated import as_frame, noisy_wave

@@ -14,7 +14,7 @@ import yaml
 import epifit as api
 from epifit.commands.fit_file import fit_file
 from epifit.errors import EpifitError
-from epifit.tables import read_table
+from epifit.table_reading import read_table
 from tests.pipeline.test_workflow import SNAKEMAKE, kill_when
 from tests.project import epifit
 

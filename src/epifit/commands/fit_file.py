@@ -1,13 +1,13 @@
 """`epifit fit`: one file, through the workflow's own jobs."""
 
-import multiprocessing
 import os
 import shutil
 import signal
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -93,17 +93,12 @@ def run_analysis(plan: Plan, name: str, pages: bool) -> list[str]:
     study, folders = plan.study, plan.locate(name)
     write_receipt(plan, name)
     read_counts(folders, study.analyses[name], Path(study.data_dir), study.mirror)
-    compiling = folders.work / "compiling"
-    with Beside(partial(_estimate, plan, name, compiling)) as tables:
+    with Beside(partial(_estimate, plan, name)) as tables:
         from epifit.pipeline.saving import prepare_page, write_findings, write_page
 
         if pages:
             prepare_page()
-        # On a first run, the second core shares the compiling.
-        while tables.is_busy() and not compiling.exists():
-            pass
-        with Beside(_compile, allowed=compiling.exists()):
-            problems = tables.result()
+        problems = tables.result()
     write_findings(plan, name)
     if pages:
         finished = [what_if for what_if in plan.scenarios if what_if not in problems]
@@ -111,18 +106,20 @@ def run_analysis(plan: Plan, name: str, pages: bool) -> list[str]:
     return [f"{what_if}: {problem}" for what_if, problem in problems.items()]
 
 
-def _estimate(plan: Plan, name: str, compiling: Path) -> dict[str, str]:
+def _estimate(plan: Plan, name: str) -> dict[str, str]:
     """Return why each what-if failed, if it did: that must not cost the analysis its report."""
-    from epifit.numerics.compiled import on_first_compile
-
-    def announce() -> None:
-        say("Compiling the numerical code. Only the first run does this.")
-        compiling.touch()
+    from epifit.numerics.compiled import is_cached
+    from epifit.pipeline.jobs.kernel import compile_kernel, run_integrator
 
     analysis, folders, problems = plan.study.analyses[name], plan.locate(name), {}
-    task = open_task(folders.counts, analysis, plan.study.seed)
-    with on_first_compile(announce):
-        write_stages(folders, analysis, plan.noting(name), lambda stage: run_stage(stage, task))
+    if first_run := bool(analysis.models or analysis.forecasts) and not is_cached(run_integrator):
+        say("Compiling the numerical code. Only the first run does this.")
+    with Beside(compile_kernel, first_run):
+        task = open_task(folders.counts, analysis, plan.study.seed)
+        for module in plan.list_science():  # once, before the stages part ways
+            import_module(module)
+        run = partial(run_stage, task=task)
+        write_stages(folders, analysis, plan.noting(name), run, fork=not first_run)
         for what_if in plan.scenarios:
             from epifit.pipeline.jobs.scenario import run_scenario
 
@@ -134,12 +131,6 @@ def _estimate(plan: Plan, name: str, compiling: Path) -> dict[str, str]:
     return problems
 
 
-def _compile() -> None:
-    from epifit.pipeline.jobs.kernel import compile_kernel
-
-    compile_kernel()
-
-
 @contextmanager
 def _scratch_folder() -> Iterator[str]:
     """A signal to stop ends the forks and removes the folder.
@@ -148,9 +139,13 @@ def _scratch_folder() -> Iterator[str]:
     """
 
     def stop(number: int, _: object) -> None:
-        for child in multiprocessing.active_children():
-            child.kill()
-            child.join()
+        import psutil
+
+        forks = psutil.Process().children(recursive=True)
+        for fork in forks:
+            with suppress(psutil.Error):
+                fork.kill()
+        psutil.wait_procs(forks, timeout=0.2)
         shutil.rmtree(scratch, ignore_errors=True)
         os.write(2, f"Error: stopped by {signal.Signals(number).name}.\n".encode())
         os._exit(128 + number)

@@ -112,15 +112,21 @@ def _forecast_models(task: Task, stood: Origin, origin: np.datetime64, quantiles
     # The fits give new cases by week.
     if stood.known.kind == "active" or stood.known.step.is_coarse:
         return
-    outbreak = cache(
-        lambda: Outbreak(prepare(stood.known, 0, task.analysis).likeliest, task.analysis)
-    )
+    outbreak = cache(lambda: _open_window(stood, task.analysis))
     for place, model in enumerate(task.models):
         rng = random_stream(task.seed, name, origin, model.name)
         with suppress(EpifitError):  # too little to fit; summary.csv gives the reason
             part, series = _choose_fit(model, stood, outbreak, rng)
             for target, values in forecast_fit(part, series, weeks, stood.snapshot, rng).items():
                 quantiles[place, TARGETS.index(target)] = values
+
+
+def _open_window(stood: Origin, analysis: Analysis) -> Outbreak:
+    """The ensemble sees all the counts, and a model those from the analysis's start."""
+    series = stood.prepared.likeliest
+    if analysis.start or analysis.last_weeks:
+        series = prepare(stood.known, 0, analysis).likeliest
+    return Outbreak(series, analysis)
 
 
 def _fit_recent(series: Series, analysis: Analysis, rng: np.random.Generator) -> RenewalFit | None:

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy import uint64
 from scipy.linalg import lapack
 
 from epifit.arrays import Array
@@ -77,20 +78,22 @@ class Solution:
         return _invert(self.factor.T)
 
 
+# Indices below are unsigned, or Numba would test each for a negative one, at twice the time.
+
+
 @compiled
 def _assemble(
     first: Array, jacobian: Array, residuals: Array, weights: Array, band: Array, gradient: Array
 ) -> float:
-    constant, width = 0.0, jacobian.shape[1]
+    constant, width = 0.0, uint64(jacobian.shape[1])
     for row in range(len(first)):
         constant += weights[row] * residuals[row] ** 2
         for i in range(width):
-            weighted = weights[row] * jacobian[row, i]
+            weighted, unknown = weights[row] * jacobian[row, i], uint64(first[row]) + i
             if weighted != 0:
-                gradient[first[row] + i] += weighted * residuals[row]
-                target, source = band[first[row] + i], jacobian[row, i:]
+                gradient[unknown] += weighted * residuals[row]
                 for j in range(width - i):
-                    target[j] += weighted * source[j]
+                    band[unknown, j] += weighted * jacobian[row, i + j]
     return constant
 
 
@@ -101,7 +104,7 @@ def _advance(first: Array, jacobian: Array, residuals: Array, step: Array) -> Ar
         total = residuals[row]
         for i in range(jacobian.shape[1]):
             if jacobian[row, i] != 0:
-                total += jacobian[row, i] * step[first[row] + i]
+                total += jacobian[row, i] * step[uint64(first[row] + i)]
         after[row] = total
     return after
 
@@ -110,34 +113,33 @@ def _advance(first: Array, jacobian: Array, residuals: Array, step: Array) -> Ar
 def _invert(factor: Array) -> Array:
     """Return the band of the inverse, by Takahashi's recursion. Row i is its columns i ± reach."""
     size, reach = len(factor), factor.shape[1] - 1
-    inverse = np.zeros((size, 2 * reach + 1))
+    inverse, right = np.zeros((size, 2 * reach + 1)), np.zeros(reach)
     for i in range(size - 1, -1, -1):
-        near, right = min(reach, size - 1 - i), inverse[i, reach + 1 :]
+        near = min(reach, size - 1 - i)
         for k in range(1, near + 1):
-            share, source = factor[i, k] / factor[i, 0], inverse[i + k, reach + 1 - k :]
-            for j in range(near):
-                right[j] -= share * source[j]
+            share, below, shift = factor[i, k] / factor[i, 0], uint64(i + k), uint64(reach + 1 - k)
+            for j in range(uint64(near)):
+                right[j] -= share * inverse[below, shift + j]
         diagonal = 1 / factor[i, 0]
         for k in range(1, near + 1):
             diagonal -= factor[i, k] * right[k - 1]
-            inverse[i + k, reach - k] = right[k - 1]
+            inverse[i, reach + k] = inverse[i + k, reach - k] = right[k - 1]
+            right[k - 1] = 0
         inverse[i, reach] = diagonal / factor[i, 0]
     return inverse
 
 
 @compiled
 def _sandwich(first: Array, jacobian: Array, covariance: Array) -> Array:
-    width, reach = jacobian.shape[1], covariance.shape[1] // 2
-    out, product = np.zeros(len(first)), np.zeros(width)
+    width, reach = uint64(jacobian.shape[1]), uint64(covariance.shape[1] // 2)
+    out = np.empty(len(first))
     for row in range(len(first)):
+        variance = 0.0
         for i in range(width):
-            slope = jacobian[row, i]
-            if slope != 0:
-                source = covariance[first[row] + i, reach - i :]
+            if jacobian[row, i] != 0:
+                product, unknown = 0.0, uint64(first[row]) + i
                 for j in range(width):
-                    product[j] += slope * source[j]
-        for j in range(width):
-            out[row] += product[j] * jacobian[row, j]
-            product[j] = 0
-        out[row] = max(out[row], 0.0)
+                    product += covariance[unknown, reach - i + j] * jacobian[row, j]
+                variance += jacobian[row, i] * product
+        out[row] = max(variance, 0.0)
     return out

@@ -2,7 +2,7 @@
 
 import fcntl
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -12,9 +12,8 @@ from numba.core import event
 
 from epifit.files import digest
 
-_compile = njit(
-    cache=True, no_cfunc_wrapper=True, error_model="numpy", fastmath={"contract", "arcp", "nsz"}
-)
+_FAST_MATH = {"contract", "arcp", "nsz", "reassoc"}  # these move the last digit, and keep NaN
+_compile = njit(cache=True, no_cfunc_wrapper=True, error_model="numpy", fastmath=_FAST_MATH)
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -64,18 +63,20 @@ def _frozen(code: CodeType, scope: dict[str, Any]) -> list[Any]:
     return found
 
 
-def on_first_compile(tell: Callable[[], None]) -> AbstractContextManager[object]:
-    """Within this context, call `tell` once if any function turns out not to be cached."""
+def is_cached(call: Callable[[], object]) -> bool:
+    """Make a call, but give it up as soon as it would compile anything."""
+
+    class NotCachedError(Exception):
+        pass
 
     class Listener(event.Listener):
-        told = False
-
         def on_start(self, _: object) -> None:
-            if not self.told:
-                self.told = True
-                tell()
+            raise NotCachedError
 
         def on_end(self, _: object) -> None:
             pass
 
-    return event.install_listener("numba:compile", Listener())
+    with suppress(NotCachedError), event.install_listener("numba:compile", Listener()):
+        call()
+        return True
+    return False

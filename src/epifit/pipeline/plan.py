@@ -136,20 +136,25 @@ class Plan:
         analysis = self.study.analyses[name]
         return ["read", *(stage.name for stage in stages.TABLE_STAGES if stage.wanted(analysis))]
 
-    def list_modules(self) -> list[str]:
-        """Return the slow imports that several of this study's jobs will make."""
+    def list_science(self) -> list[str]:
+        """Return the slow imports that several of this study's stages will make."""
         analyses = self.study.analyses.values()
         wanted = {
             "epifit.series.series_rows": bool(analyses),
-            "epifit.pipeline.jobs.kernel": any(
+            "epifit.fitting.fit_rows": any(
                 analysis.models or analysis.forecasts for analysis in analyses
             ),
             "epifit.fitting.optimiser": any(
                 set(analysis.models) - {"seir-waves"} for analysis in analyses
             ),
-            "epifit.pipeline.jobs.plot": any(analysis.plots for analysis in analyses),
         }
-        return ["epifit.pipeline.steps", *filter(wanted.get, wanted), "epifit.pipeline.jobs.pages"]
+        return [*filter(wanted.get, wanted)]
+
+    def list_modules(self) -> list[str]:
+        """The same for all its jobs."""
+        draws = any(analysis.plots for analysis in self.study.analyses.values())
+        report = ["epifit.pipeline.jobs.plot"] * draws + ["epifit.pipeline.jobs.pages"]
+        return ["epifit.pipeline.steps", *self.list_science(), *report]
 
     def locate(self, name: str) -> Folders:
         work, alone = self.work / "analyses" / name, name in self.folders

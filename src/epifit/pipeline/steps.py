@@ -16,12 +16,14 @@ from epifit.files import checksum, replacing
 from epifit.observations.panel import Panel
 from epifit.ownership import Record, publishing
 from epifit.pipeline.folders import Folders
-from epifit.pipeline.stages import TABLE_STAGES, TableStage
+from epifit.pipeline.stages import FIT, TABLE_STAGES, TableStage
 from epifit.pipeline.store import join_tables, shard_rows, write_tables
+from epifit.second_core import Beside
 from epifit.settings.analysis import Analysis
 from epifit.settings.scenario import CustomModel
 from epifit.sources.cache import restore_counts
-from epifit.tables import Output, pack_tables
+from epifit.table_reading import pack_tables
+from epifit.tables import Output
 from epifit.task import Task
 
 _STAGES = {stage.name: stage for stage in TABLE_STAGES}
@@ -121,11 +123,22 @@ def pool_shards(
     write_stage(stage, resolve_name(function)(task, load) if parts else (), folders)
 
 
-def write_stages(folders: Folders, analysis: Analysis, noting: Sequence[str], run: Run) -> None:
-    """Write an analysis's tables without Snakemake. `run` gives each stage's rows."""
-    for stage in TABLE_STAGES:
-        if stage.wanted(analysis):
+def write_stages(
+    folders: Folders, analysis: Analysis, noting: Sequence[str], run: Run, fork: bool = False
+) -> None:
+    """Write an analysis's tables without Snakemake. `run` gives each stage's rows.
+
+    With `fork`, a second core makes the fits, which are about half of the work.
+    """
+
+    def write(stages: list[TableStage]) -> None:
+        for stage in stages:
             write_stage(stage, run(stage), folders)
+
+    theirs = [FIT] if fork else []
+    with Beside(lambda: write(theirs), fork) as other:
+        write([stage for stage in TABLE_STAGES if stage.wanted(analysis) and stage not in theirs])
+        other.result()
     join_notes([folders.table("data_notes", stage) for stage in noting], folders)
 
 

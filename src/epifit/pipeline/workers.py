@@ -26,7 +26,7 @@ from epifit.errors import EpifitError
 from epifit.ownership import LOG_HEADING
 
 ERROR_MARK = "epifit error: "  # the command line shows the lines of the log that begin so
-_MOST_BYTES_HELD = 400e6
+_MOST_BYTES_HELD = 450e6  # the libraries alone take up to 400 MB
 _idle: "LifoQueue[Worker]" = LifoQueue()
 
 

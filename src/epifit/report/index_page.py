@@ -10,7 +10,7 @@ import numpy as np
 from epifit.files import slugs
 from epifit.report import wording as say
 from epifit.report.rendering import write_html
-from epifit.tables import read_table
+from epifit.table_reading import read_table
 
 _MOST_ESTIMATES = 12_000  # rows on the index
 _NUMBERS = {

@@ -30,7 +30,7 @@ from epifit.second_core import Beside
 from epifit.settings.analysis import Analysis
 from epifit.sources.dataset import is_url
 from epifit.sources.publishers import find_hub
-from epifit.tables import has_rows
+from epifit.table_reading import has_rows
 
 _MOST_EMBEDDED, _MOST_MINIATURES, _MOST_NOTES = 60, 60, 200
 _FEWEST_FOR_OVERVIEW, _TERMINAL_ROWS = 4, 5

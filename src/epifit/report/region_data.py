@@ -15,7 +15,8 @@ from epifit.arrays import Array
 from epifit.report.charts import CHARTS, Chart, Subject
 from epifit.report.region_tables import list_tables
 from epifit.report.results import Results
-from epifit.tables import read_table, write_numbers
+from epifit.table_reading import read_table
+from epifit.tables import write_numbers
 
 Charts = Mapping[str, Mapping[str, str]]  # JSON, by region and series
 

@@ -45,7 +45,6 @@ def draw_regions(
                 style.recycle(figure)
         except Exception:  # one odd region must not cost the others their report
             logging.getLogger("epifit").exception("cannot draw %s of %r", kind, name)
-    style.drop_spares()
 
 
 def draw_region(

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from epifit.tables import COLUMNS, read_table
+from epifit.table_reading import read_table
+from epifit.tables import COLUMNS
 
 _ADDED_IN_FORMAT_3 = ("effects",)
 

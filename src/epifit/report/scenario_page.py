@@ -7,7 +7,7 @@ from typing import Any
 from epifit.files import read_json
 from epifit.report.rendering import embed_picture, write_html
 from epifit.report.scenario_tables import describe_scenario
-from epifit.tables import has_rows
+from epifit.table_reading import has_rows
 
 _SCENARIO_FILES = {
     "summary.csv": "a row a variant", "trajectory.csv": "its course by day", "groups.csv": "by age",

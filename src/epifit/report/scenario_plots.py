@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 
 from epifit.report import style
 from epifit.settings.scenario import Scenario
-from epifit.tables import ALL_INFECTIOUS, read_table
+from epifit.table_reading import read_table
+from epifit.tables import ALL_INFECTIOUS
 
 _MOST_NAMED = 12
 _BY_AGE = {"share_infected": ("Ever infected, %", 100), "deaths": ("Deaths", 1)}

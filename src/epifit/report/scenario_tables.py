@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from epifit.report import wording as say
-from epifit.tables import AS_FITTED, UNTURNED, read_table
+from epifit.table_reading import read_table
+from epifit.tables import AS_FITTED, UNTURNED
 
 _MOST_VARIANTS_BY_GROUP = 6
 

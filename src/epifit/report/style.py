@@ -93,10 +93,6 @@ def recycle(figure: Figure) -> None:
         _spare[_shapes[figure]] = figure
 
 
-def drop_spares() -> None:
-    _spare.clear()
-
-
 def _wipe(axes: Axes) -> None:
     """`Axes.clear` would throw away the ticks too."""
     for artist in (*axes.lines, *axes.collections, *axes.patches, *axes.texts, axes.get_legend()):
@@ -207,6 +203,6 @@ def save(figure: Figure, stem: Path, extension: str) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # scripts that neither font has
         canvas: Any = figure.canvas
         canvas.draw()
-        _with_palette(np.asarray(canvas.buffer_rgba())).save(f"{stem}.png")
+        _with_palette(np.asarray(canvas.buffer_rgba())).save(f"{stem}.png", compress_level=3)
         if extension != "png":
             figure.savefig(f"{stem}.{extension}")

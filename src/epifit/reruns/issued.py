@@ -43,8 +43,9 @@ def keep_forecasts(folder: Path, results: Results, counts: Panel) -> None:
     origin = weeks.origin_date.iloc[0].to_datetime64().astype("datetime64[D]")
     rows["settled"] = rows.region.map(_sum_settled(counts, origin))
     rows = rows[_SCHEMA.names].astype({"horizon": "Int64"})
-    text = rows.to_csv(index=False, float_format="%.6g")
-    if not archive.holds(folder, digest := hashlib.sha256(text.encode()).hexdigest()[:12]):
+    # Single precision hides the last digits, in which machines differ.
+    hashes = pd.util.hash_pandas_object(rows.astype({"value": "float32"}), index=False).to_numpy()
+    if not archive.holds(folder, digest := hashlib.sha256(hashes.tobytes()).hexdigest()[:12]):
         table = pa.Table.from_pandas(rows, preserve_index=False).cast(_SCHEMA)
         issued = pa.repeat(pa.scalar(datetime.now(UTC), pa.timestamp("us", "UTC")), len(table))
         archive.add(

@@ -10,7 +10,7 @@ from epifit.report.answer.regions import tabulate_regions
 from epifit.report.region_data import read_charts
 from epifit.report.results import Results
 from epifit.reruns.changes import COUNTS, Memory, describe_changes, update_memory
-from epifit.tables import read_table
+from epifit.table_reading import read_table
 
 
 def write_changes(folders: Folders) -> None:

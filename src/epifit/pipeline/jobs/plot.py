@@ -19,5 +19,10 @@ def draw_shard(folders: Folders, analysis: Analysis, folder: Path, shard: int, s
 
 
 def warm_up() -> None:
-    """Draw an empty plot, which loads the fonts and the rest of Matplotlib."""
-    style.new_figure("Title", "Note")[0].canvas.draw()
+    """Draw empty plots, which loads the fonts and leaves figures for the real ones to reuse."""
+    for rows in (1, 2):
+        figure, axes = style.new_figure("Title", "Note", rows)
+        style.use_dates(axes[-1])
+        style.set_margins(figure)
+        figure.canvas.draw()
+        style.recycle(figure)

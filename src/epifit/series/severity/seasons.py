@@ -67,10 +67,13 @@ def _has_one_wave(totals: Totals) -> bool:
         turns[known], minlength=12
     ).clip(1)
     months = np.roll(months, -months.argmin())
-    from scipy.signal import find_peaks  # it is slow to import, and few series come so far
-
-    waves = find_peaks(np.append(months, months[0]), prominence=_SECOND_WAVE * np.ptp(months))[0]
-    return len(waves) == 1 and (months.max() >= _FEWEST_AT_PEAK or not totals.are_counts)
+    top = int(months.argmax())
+    # Going away from the top, either way, how far does the curve climb again?
+    climb = max(
+        np.max(side - np.minimum.accumulate(side)) for side in (months[top:], months[top::-1])
+    )
+    is_single = bool(climb < _SECOND_WAVE * np.ptp(months))
+    return is_single and (months[top] >= _FEWEST_AT_PEAK or not totals.are_counts)
 
 
 def _split(totals: Totals, opening: int) -> Iterator[tuple[str, np.datetime64, Array]]:
