@@ -1,5 +1,6 @@
 """Call a function on a second core, while this process does something else."""
 
+import ctypes
 import gc
 import multiprocessing
 import os
@@ -12,6 +13,7 @@ from multiprocessing.connection import Connection
 from typing import Any, Generic, Self, TypeVar
 
 T = TypeVar("T")
+_SET_CHILD_SUBREAPER = 36
 
 
 class Beside(Generic[T]):
@@ -47,6 +49,19 @@ class Beside(Generic[T]):
         if self._fork:
             self._fork.kill()
             self._fork.join()
+
+
+def end_forks() -> None:
+    """Kill this process's forks and theirs, and wait until they are gone."""
+    import psutil
+
+    if multiprocessing.active_children():
+        # Linux then leaves their orphans to this process, which can wait for them.
+        ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+        while forks := psutil.Process().children():
+            for fork in forks:
+                fork.kill()
+                fork.wait()
 
 
 def _answer(call: Callable[[], Any], answers: "Connection[Any, Any]") -> None:

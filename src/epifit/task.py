@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epifit.arrays import Array
 from epifit.nowcasting.known import add_nowcast, as_it_stood
 from epifit.observations.panel import Panel
 from epifit.settings.analysis import Analysis
@@ -24,6 +25,8 @@ class Task:
     custom_models: Mapping[str, CustomModel] = field(default_factory=dict)
     # By origin. They depend on the counts alone, so tasks with the same counts may share them.
     nowcasts: dict[str, Panel] = field(default_factory=dict)
+    # By row and model. The stage `fit` leaves them, and `forecast` then need not fit again.
+    weeks_ahead: dict[int, dict[str, Array]] = field(default_factory=dict)
     shared: dict[str, Any] = field(default_factory=dict)  # what a stage finds once for all regions
 
     @cached_property

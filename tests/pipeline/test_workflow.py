@@ -266,6 +266,31 @@ def test_parquet_holds_the_same_rows_and_no_folder_is_deleted(tmp_path):
     assert len(list((results / "new/plots").glob("*.png"))) == 7
 
 
+def test_a_forecast_takes_over_the_fits_and_gives_what_its_own_would(tmp_path, monkeypatch):
+    keys = {"source": "nyt", "models": ["sir", "seir-hill", "seir-waves"], "start": "2021-02-01"}
+    study = {"analyses": {"a": keys}, "mirror": str(SIMULATED)}
+    plan = Plan(Study.parse(study | {"data_dir": str(tmp_path), "results_dir": str(tmp_path)}))
+    analysis, folders = plan.study.analyses["a"], plan.locate("a")
+    write_receipt(plan, "a")
+    read_counts(folders, analysis, tmp_path, str(SIMULATED))
+
+    def run(stage, folder, shard=0, shards=1, **files):
+        run_shard(
+            stage.function, folders.counts, tmp_path / folder, shard, shards, analysis, **files
+        )
+
+    fitted = [tmp_path / f"{shard}.npz" for shard in range(2)]
+    for shard, path in enumerate(fitted):
+        run(stages.FIT, "fits", shard, 2, weeks_ahead=path)
+    run(stages.FORECAST, "alone")
+    monkeypatch.delattr("epifit.forecasting.regional.fit")
+    run(stages.FORECAST, "shared", fitted=fitted)
+    alone, shared = (
+        np.load(tmp_path / own / "arrays.npz")["quantiles"] for own in ("alone", "shared")
+    )
+    assert len(alone) > 2 and np.isfinite(alone).all() and np.array_equal(alone, shared)
+
+
 def test_a_folder_of_the_first_release_reruns(tmp_path, server):
     """Its download is reused, and its cache and tables, of another shape, give way."""
     results = write_study(tmp_path, {"a": {"source": "nyt", **BARE}}, mirror=server.url)

@@ -1,6 +1,7 @@
 # Names of the files that rules pass on, and of the values that their params take.
 
 COUNTS = f"{WORK}/counts.npz"
+WEEKS_AHEAD = f"{WORK}/weeks_ahead/{{shard}}.npz"
 KERNEL = str(plan.kernel)
 
 

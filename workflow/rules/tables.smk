@@ -109,7 +109,8 @@ rule fit:
         counts=COUNTS,
         kernel=KERNEL,
     output:
-        temp(directory(part(FIT))),
+        rows=temp(directory(part(FIT))),
+        weeks_ahead=WEEKS_AHEAD,
     params:
         analysis=settings(FIT),
         seed=plan.study.seed,
@@ -125,7 +126,8 @@ rule fit:
             params,
             log,
             counts=input.counts,
-            folder=output[0],
+            folder=output.rows,
+            weeks_ahead=output.weeks_ahead,
             shard=wildcards.shard,
         )
 
@@ -154,6 +156,9 @@ rule forecast:
     input:
         counts=COUNTS,
         kernel=KERNEL,
+        fitted=lambda w: expand(
+            WEEKS_AHEAD, analysis=w.analysis, shard=range(plan.shards(FIT, w.analysis))
+        ),
     output:
         temp(directory(part(FORECAST))),
     params:
@@ -170,6 +175,7 @@ rule forecast:
             params,
             log,
             counts=input.counts,
+            fitted=input.fitted,
             folder=output[0],
             shard=wildcards.shard,
         )

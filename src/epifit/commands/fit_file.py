@@ -5,7 +5,7 @@ import shutil
 import signal
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -25,7 +25,7 @@ from epifit.pipeline.jobs.read import read_counts
 from epifit.pipeline.loading import blaming, check_models, check_source, check_source_name
 from epifit.pipeline.plan import Plan
 from epifit.pipeline.steps import open_task, run_stage, write_stages
-from epifit.second_core import Beside
+from epifit.second_core import Beside, end_forks
 from epifit.settings.analysis import Analysis
 from epifit.settings.base import Place
 from epifit.settings.flags import locate_flag
@@ -139,13 +139,7 @@ def _scratch_folder() -> Iterator[str]:
     """
 
     def stop(number: int, _: object) -> None:
-        import psutil
-
-        forks = psutil.Process().children(recursive=True)
-        for fork in forks:
-            with suppress(psutil.Error):
-                fork.kill()
-        psutil.wait_procs(forks, timeout=0.2)
+        end_forks()
         shutil.rmtree(scratch, ignore_errors=True)
         os.write(2, f"Error: stopped by {signal.Signals(number).name}.\n".encode())
         os._exit(128 + number)

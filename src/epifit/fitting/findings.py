@@ -46,6 +46,7 @@ class Findings:
     waves: list[WaveFindings]
     first: WaveFindings  # it gives R0 and the other parameters
     highest: WaveFindings  # it gives the peak
+    latest: Draws  # of the last wave, under the likeliest reading
     quantities: dict[str, Quantity] = field(default_factory=dict)
 
     def get(self, name: str) -> Quantity:
@@ -60,7 +61,8 @@ def collect(fit: Fit, days_ahead: int, others: Sequence[Fit] = ()) -> Findings:
     for number, part in enumerate(fit.parts):
         is_last = part is fit.parts[-1]
         to_end = is_last and not _may_fall_any_day(fit, part.wave)
-        draws = part.draw(last_day if is_last or fit.model.free_r else part.wave.last_day, to_end)
+        until = last_day if is_last or fit.model.free_r else part.wave.last_day
+        draws = latest = part.draw(until, to_end)
         if is_last and others:
             rivals = [
                 (max(other.series.weight, _HEARD), other.parts[-1].draw(last_day, to_end))
@@ -90,6 +92,7 @@ def collect(fit: Fit, days_ahead: int, others: Sequence[Fit] = ()) -> Findings:
         waves,
         first=next((found for found in waves if found.is_wave), shaped[0]),
         highest=max(shaped, key=lambda found: found.part.wave.height),
+        latest=latest,
     )
     findings.quantities.update(_describe_region(fit, findings))
     if any("cfr" in wave.quantities for wave in waves):

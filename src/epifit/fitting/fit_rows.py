@@ -11,9 +11,10 @@ from epifit.fitting.comparison import WeeklyCases, holdout_error, smoothed_error
 from epifit.fitting.diagnostics import denies_growth, find_warnings, imply_r0, name_cure
 from epifit.fitting.effect_rows import describe_effects
 from epifit.fitting.findings import collect
-from epifit.fitting.fit import Fit, Outbreak, fit
+from epifit.fitting.fit import Outbreak, fit
 from epifit.fitting.own_unit import in_own_unit
 from epifit.fitting.result_rows import Result, describe, describe_failure
+from epifit.fitting.weeks_ahead import expect_weeks
 from epifit.models.flows import Model
 from epifit.models.library import describe_unused
 from epifit.observations.panel import Panel
@@ -24,13 +25,21 @@ from epifit.task import Task
 
 
 def describe_fits(task: Task, row: int) -> list[Output]:
-    fits = fit_region(task.known, row, task.models, task.analysis, task.seed)[1]
-    return [*fits, *describe_effects(task.known, row, task.analysis, task.seed)]
+    results, outputs = fit_region(task.known, row, task.models, task.analysis, task.seed)
+    task.weeks_ahead[row] = {
+        fitted.model.name: expect_weeks(
+            fitted.parts[-1], estimate.latest, fitted.series, task.analysis.forecast_weeks
+        )
+        for fitted, estimate in ((result.fit, result.estimate) for result in results)
+        # A forecast makes its own renewal fit, of the latest weeks alone.
+        if task.analysis.forecasts and not fitted.model.free_r
+    }
+    return [*outputs, *describe_effects(task.known, row, task.analysis, task.seed)]
 
 
 def fit_region(
     counts: Panel, row: int, models: Sequence[Model], analysis: Analysis, seed: int
-) -> tuple[list[Fit], list[Output]]:
+) -> tuple[list[Result], list[Output]]:
     """A model that fails gets a row with its reason, and the others go on."""
     name = counts.regions[row].name
     results: dict[str, Result] = {}
@@ -72,7 +81,7 @@ def fit_region(
         names = ", ".join(model for model in failures if failures[model] == reason)
         note = {"region": name, "kind": "not_fitted", "detail": f"{names}: {reason}"}
         outputs.append(("data_notes", note))
-    return [result.fit for result in results.values()], outputs
+    return list(results.values()), outputs
 
 
 def _hold_out(counts: Panel, row: int, whole: Outbreak) -> Outbreak | None:

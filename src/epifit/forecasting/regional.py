@@ -1,6 +1,6 @@
 """The forecasting that each region does alone. A live forecast is a backtest of one origin."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from epifit.fitting.parameters import require_periods
 from epifit.fitting.renewal_fit import RenewalFit
 from epifit.fitting.renewal_waves import split
 from epifit.fitting.wave_fit import WaveFit
+from epifit.fitting.weeks_ahead import expect_weeks
 from epifit.forecasting.learned.features import HISTORY_WEEKS
 from epifit.forecasting.origins import weekly_totals
 from epifit.forecasting.quantiles import forecast_baseline, forecast_fit
@@ -93,7 +94,8 @@ def forecast_region(task: Task, row: int, origins: Array, backtest: bool) -> dic
                 found["histories"][number] = take_history(stood.prepared.likeliest)
                 found["totals"][number] = take_totals(stood.prepared)
                 found["visits"][number] = take_visits(stood.known)
-                _forecast_models(task, stood, origin, found["quantiles"][:, number])
+                fitted = {} if backtest else task.weeks_ahead.get(row, {})
+                _forecast_models(task, stood, origin, fitted, found["quantiles"][:, number])
                 found["quantiles"][:, number, silent] = np.nan
     except Exception as error:  # one region must not stop the others
         problem = explain(error)
@@ -102,7 +104,10 @@ def forecast_region(task: Task, row: int, origins: Array, backtest: bool) -> dic
     return found | {"problems": np.array(problem)}
 
 
-def _forecast_models(task: Task, stood: Origin, origin: np.datetime64, quantiles: Array) -> None:
+def _forecast_models(
+    task: Task, stood: Origin, origin: np.datetime64, fitted: Mapping[str, Array], quantiles: Array
+) -> None:
+    """`fitted` holds the weeks ahead of the models that have been fitted to these counts."""
     name, weeks = stood.known.regions[0].name, task.analysis.forecast_weeks
     for place, (target, evidence) in enumerate(stood.prepared.evidence.items()):
         step, is_level = stood.known.step, stood.known.is_level(0, target)
@@ -116,9 +121,10 @@ def _forecast_models(task: Task, stood: Origin, origin: np.datetime64, quantiles
     for place, model in enumerate(task.models):
         rng = random_stream(task.seed, name, origin, model.name)
         with suppress(EpifitError):  # too little to fit; summary.csv gives the reason
-            part, series = _choose_fit(model, stood, outbreak, rng)
-            for target, values in forecast_fit(part, series, weeks, stood.snapshot, rng).items():
-                quantiles[place, TARGETS.index(target)] = values
+            if (expected := fitted.get(model.name)) is None:
+                part, series = _choose_fit(model, stood, outbreak, rng)
+                expected = expect_weeks(part, part.draw(series.last_day + 7 * weeks), series, weeks)
+            quantiles[place] = forecast_fit(expected, stood.snapshot, rng)
 
 
 def _open_window(stood: Origin, analysis: Analysis) -> Outbreak:

@@ -130,7 +130,7 @@ FORECAST = TableStage(
     function="epifit.forecasting.tasks:forecast",
     pool="epifit.forecasting.tasks:pool_forecast",
     keys=(*_FORECASTING, "paths", "beds", "submission", "baseline_excludes"),
-    seconds=lambda a: a.forecasts * _FIT_SECONDS * (len(a.models) + 1),
+    seconds=lambda a: a.forecasts * 2 * _FIT_SECONDS,
     tables=(
         "forecast",
         "outlook",

@@ -17,7 +17,14 @@ from epifit.observations.panel import Panel
 from epifit.ownership import Record, publishing
 from epifit.pipeline.folders import Folders
 from epifit.pipeline.stages import FIT, TABLE_STAGES, TableStage
-from epifit.pipeline.store import join_tables, shard_rows, write_tables
+from epifit.pipeline.store import (
+    join_tables,
+    read_weeks_ahead,
+    shard_rows,
+    write_arrays,
+    write_tables,
+    write_weeks_ahead,
+)
 from epifit.second_core import Beside
 from epifit.settings.analysis import Analysis
 from epifit.settings.scenario import CustomModel
@@ -77,20 +84,28 @@ def run_shard(
     analysis: Analysis,
     seed: int = 0,
     custom_models: CustomModels | None = None,
+    fitted: Sequence[Path] = (),
+    weeks_ahead: Path | None = None,
 ) -> None:
-    """Call a stage's function for a share of the regions, and write what it gives to `folder`."""
+    """Call a stage's function for a share of the regions, and write what it gives to `folder`.
+
+    The fits leave what they expect in `weeks_ahead`, and the forecasts get those files as `fitted`.
+    """
     stage = next(known for known in TABLE_STAGES if known.function == function)
     task = open_task(counts, analysis, seed, custom_models)
-    found = _each_region(function, task, shard_rows(len(task.counts.regions), shard, shards))
+    rows = shard_rows(len(task.counts.regions), shard, shards)
+    task.weeks_ahead.update(read_weeks_ahead(fitted, rows))
+    found = _each_region(function, task, rows)
     if stage.pool:
         regions = list(found)
         arrays = {
             name: [region[name] for region in regions] for name in (regions[0] if regions else ())
         }
-        with replacing(folder / "arrays.npz") as draft, draft.open("wb") as file:
-            np.savez(file, allow_pickle=False, **arrays)
+        write_arrays(folder / "arrays.npz", arrays)
     else:
         _write_part(stage, folder, (output for outputs in found for output in outputs))
+    if weeks_ahead:
+        write_weeks_ahead(weeks_ahead, task.weeks_ahead)
 
 
 def join_shards(stage: str, parts: Sequence[Path], folders: Folders) -> None:

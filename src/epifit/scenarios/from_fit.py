@@ -39,7 +39,8 @@ def continue_region(
     if (unit := counts.regions[row].unit) != "count":
         cure = "Set `population`" if unit == "rate" else "Use a series of counts"
         raise EpifitError(f"a what-if counts people, and these values are a {unit}. {cure}.")
-    fits, outputs = fit_region(counts, row, models, analysis, seed)
+    results, outputs = fit_region(counts, row, models, analysis, seed)
+    fits = [result.fit for result in results]
     summaries = {rows["model"]: rows for table, rows in outputs if table == "summary"}
     if not fits:
         summary = summaries[models[0].name]
