@@ -53,6 +53,15 @@ def test_a_wave_may_end_at_another_level_than_it_rose_from(before, after):
     assert values.peak_new_cases == pytest.approx(cases.max(), rel=0.005)
 
 
+def test_a_wave_has_an_end_date_only_if_no_background_goes_on():
+    truth = outbreak("seir", 2.2, 40_000, 260, seed_cases=1)
+    alone, amid = (fit(as_frame(truth.cases + n, population=None), repair=False) for n in (0, 3))
+    assert day_of(alone.end_date) == pytest.approx(
+        np.flatnonzero(truth.infectious >= 1)[-1] + 1, abs=2
+    )
+    assert pd.isna(amid.end_date) and amid.final_cases > 0
+
+
 @pytest.mark.parametrize("model", ["seir", "seir-hill"])
 def test_a_low_tail_is_neither_lost_nor_drawn_before_the_first_case(model):
     wave = outbreak("seir", 1.8, 400_000, 350, seed_cases=1).cases

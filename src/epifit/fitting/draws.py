@@ -93,12 +93,16 @@ def equal_weights() -> Array:
 
 
 @cache
-def normal_scores(dimensions: int, count: int = COUNT) -> Array:
-    """Return evenly spread standard normal scores, a row a dimension. The first columns are 0."""
+def _sobol(dimensions: int) -> Array:
     from scipy.stats import qmc
 
-    shares = qmc.Sobol(dimensions, seed=0).random(COUNT)[: count // 2]
-    scores = ndtri(shares.T.clip(1e-3, 1 - 1e-3))
+    return qmc.Sobol(dimensions, seed=0).random(COUNT)
+
+
+@cache
+def normal_scores(dimensions: int, count: int = COUNT) -> Array:
+    """Return evenly spread standard normal scores, a row a dimension. The first columns are 0."""
+    scores = ndtri(_sobol(dimensions)[: count // 2].T.clip(1e-3, 1 - 1e-3))
     scores = np.hstack([scores, -scores])
     scores = np.linalg.solve(np.linalg.cholesky(scores @ scores.T / count), scores)
     return np.pad(scores, [(0, 0), (LIMIT + 1, 0)])
