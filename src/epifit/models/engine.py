@@ -220,6 +220,7 @@ def integrate(
     start = table.terms, rates, np.ascontiguousarray(segments), initial, interval
     logs = _NOTHING if knots is None else np.ascontiguousarray(knots.logs, float)
     time = table.steps, float(first_day), logs, float(knots.spacing if knots else 1)
-    return np.asarray(
-        kernel.integrate(*start, _TABLEAUS[method], tolerance, *time, lag, model.signed, moves)
+    flat: Array = kernel.integrate(
+        *start, _TABLEAUS[method], tolerance, *time, lag, model.signed, moves
     )
+    return flat.reshape(len(flat), len(initial) + 2, -1)

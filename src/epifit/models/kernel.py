@@ -42,14 +42,14 @@ def _join_knots(knots: Array, spacing: float, t: float, out: Array) -> None:
 
 @njit(inline="always")
 def _earlier_cases(
-    out: Array, edges: Array, row: int, interval: float, when: float, lag: Array, s: int
+    out: Array, column: int, edges: Array, interval: float, when: float, lag: Array, s: int
 ) -> float:
     """Return the flow of cases at a past time: the parabola with its interval's ends and total."""
     if when < 0:
         return lag[1, s] * math.exp(lag[2, s] * when)
     n = int(when / interval)
     x = when / interval - n
-    start, stop, mean = edges[n, 0, s], edges[n, 1, s], out[n + 1, row, s] / interval
+    start, stop, mean = edges[2 * n, s], edges[2 * n + 1, s], out[n + 1, column] / interval
     return start * (1 - x) * (1 - 3 * x) + stop * x * (3 * x - 2) + 6 * mean * x * (1 - x)
 
 
@@ -70,17 +70,19 @@ def integrate(
     signed: bool,
     moves: Array,  # rows, in order: an interval, two compartments, and the share moved at its start
 ) -> Array:
-    """Return the compartments, cases and outcomes at each output time. NaN marks a failure."""
+    """Return the compartments, cases and outcomes, flat, in a row a time. NaN marks a failure."""
     size, sets = initial.shape
     stages = tableau.shape[1]
     kept = (size + 2) * sets
     lagged = len(lag) > 0
-    out = np.zeros((len(segments) + 1, size + 2, sets))
-    flat = out.reshape(len(out), kept)
-    edges = np.zeros((len(segments) if lagged else 0, 2, sets))
-    y, trial = np.zeros(kept), np.ones((size + 5) * sets)
+    # Each further way to make an array would add a tenth of a second to the compiling.
+    out = np.zeros((len(segments) + 1, kept))
+    edges = np.zeros((2 * len(segments) if lagged else 0, sets))  # the flow at each interval's ends
+    y, trial = np.zeros(kept), np.empty((size + 5) * sets)
+    for i in range(len(trial)):
+        trial[i] = 1.0
     slopes = np.zeros((stages, (size + 3) * sets))
-    flow, multiplier, error = np.empty(sets), np.ones(sets), np.empty(kept)
+    flow, multiplier, error = np.empty(sets), np.empty(sets), np.empty(kept)
     clock = np.empty((1 + rates.shape[1] - len(terms) + len(steps), sets))
     timed = False
     for term in range(len(terms)):  # `max` would take half a second to compile
@@ -92,7 +94,7 @@ def integrate(
     floor = np.inf
     for row in range(size):
         for s in range(sets):
-            y[row * sets + s] = flat[0, row * sets + s] = initial[row, s]
+            y[row * sets + s] = out[0, row * sets + s] = initial[row, s]
             if initial[row, s] > 0:
                 floor = min(floor, 1e-9 * initial[row, s])
     floor = min(floor, 1e-9)
@@ -107,8 +109,8 @@ def integrate(
         while move < len(moves) and moves[move, 0] == n:
             for s in range(sets):
                 a, b = int(moves[move, 1]) * sets + s, int(moves[move, 2]) * sets + s
-                y[b] = flat[n, b] = y[b] + moves[move, 3] * y[a]
-                y[a] = flat[n, a] = (1 - moves[move, 3]) * y[a]
+                y[b] = out[n, b] = y[b] + moves[move, 3] * y[a]
+                y[a] = out[n, a] = (1 - moves[move, 3]) * y[a]
             reuse, move = False, move + 1
         done = 0.0
         while done < interval:
@@ -134,7 +136,7 @@ def integrate(
                     now = n * interval + min(max(within, 1e-10), interval - 1e-10)
                     for s in range(sets):
                         trial[(size + EARLIER) * sets + s] = _earlier_cases(
-                            out, edges, size + CASES, interval, now - lag[0, s], lag, s
+                            out, (size + CASES) * sets + s, edges, interval, now - lag[0, s], lag, s
                         )
                 for i in range(slopes.shape[1]):
                     slopes[stage, i] = 0.0
@@ -178,7 +180,9 @@ def integrate(
                         worst = error[i] if error[i] == error[i] else np.inf
                 smallest = step <= _SMALLEST_STEP * interval
                 if smallest and worst > 0.01:
-                    flat[n + 1 :] = np.nan
+                    for later in range(n + 1, len(out)):
+                        for i in range(kept):
+                            out[later, i] = np.nan
                     return out
                 excess = worst / tolerance
                 if excess > 1 or step < interval:
@@ -199,8 +203,8 @@ def integrate(
             if lagged:
                 for s in range(sets):
                     if done == 0:
-                        edges[n, 0, s] = slopes[0, (size + CASES) * sets + s]
-                    edges[n, 1, s] = slopes[stages - 1, (size + CASES) * sets + s]
+                        edges[2 * n, s] = slopes[0, (size + CASES) * sets + s]
+                    edges[2 * n + 1, s] = slopes[stages - 1, (size + CASES) * sets + s]
             lowest = -_CEILING if signed or not tolerance else 0.0
             for i in range(kept):
                 value = min(max(trial[i], lowest), _CEILING)
@@ -211,7 +215,7 @@ def integrate(
                     slopes[0, i] = slopes[stages - 1, i]
             done = interval if last else done + step
         for i in range(kept):
-            flat[n + 1, i] = y[i]
+            out[n + 1, i] = y[i]
         # Counted afresh in each interval, so that a small flow keeps its precision.
         for i in range(size * sets, kept):
             y[i] = 0.0

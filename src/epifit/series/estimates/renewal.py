@@ -241,11 +241,12 @@ def _expect(
 @compiled
 def _weigh(counts: Array, means: Array, dispersion: Array) -> tuple[Array, Array, Array]:
     """Return the working residuals, their precisions, and the weights that give heavy tails."""
-    residuals, precision, tails = np.empty(len(counts)), np.empty(len(counts)), np.ones(len(counts))
+    residuals, precision = np.empty(len(counts)), np.empty(len(counts))
+    tails = np.empty(len(counts))
     for n in range(len(counts)):
         count, mean = counts[n], means[n]
         residuals[n], precision[n] = 1 - count / mean, 1 / (1 / mean + dispersion[n])
-        misfit = deviance(count, mean, dispersion[n])
+        misfit, tails[n] = deviance(count, mean, dispersion[n]), 1.0
         if misfit > _OUTLIER_SDS**2:
             tails[n] = _OUTLIER_SDS**2 / misfit
             # The deviance grows only linearly in a backlog, so its pull needs a second brake.
@@ -284,7 +285,7 @@ def _penalise(
     """Return the prior's rows: steady growth while seeding, the first log R, and then its steps."""
     count, width = jacobian.shape
     seeding = width - 2
-    starts = np.zeros(seeding + count, np.int64)
+    starts = np.empty(seeding + count, np.int64)
     rows, residuals = np.zeros((seeding + count, width + 2)), np.zeros(seeding + count)
     for n in range(seeding):
         starts[n], residuals[n] = n, logs[n] - 2 * logs[n + 1] + logs[n + 2]
