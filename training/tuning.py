@@ -8,11 +8,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from epifit.arrays import LEVELS, Array
-from epifit.forecasting.ensemble import forecast_members, spread_out
 from epifit.forecasting.members import Tuning
 from epifit.forecasting.origins import find_truth
 from epifit.forecasting.regional import take_origin
 from epifit.forecasting.snapshot import EARLIER_ORIGINS, SNAPSHOT
+from epifit.forecasting.spread import forecast_members, spread_out
 from epifit.observations.panel import Panel
 from epifit.settings.analysis import Analysis
 from epifit.task import Task

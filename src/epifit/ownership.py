@@ -110,5 +110,5 @@ def refuse(objections: list[str], other_fix: str = "") -> EpifitError:
     lines, them = objections[:_MOST_NAMED], "it" if len(objections) == 1 else "them"
     if len(objections) > _MOST_NAMED:
         lines.append(f"The same holds for {len(objections) - _MOST_NAMED} more.")
-    fix = f"Move {them} away" + f", or {other_fix}" * bool(other_fix)
+    fix = f"Move {them} away" + (f", or {other_fix}" if other_fix else "")
     return EpifitError("\n".join([*lines, f"epifit will not replace {them}. {fix}."]))

@@ -182,4 +182,8 @@ class Result:
     def _remainder(self) -> str:
         if not (regions := len(self._results["regions"])):
             return "No region could be analysed. The table data_notes says why."
-        return f'{regions - _SHOWN:,} more regions are in .table("regions").' * (regions > _SHOWN)
+        return (
+            f'{regions - _SHOWN:,} more regions are in .table("regions").'
+            if regions > _SHOWN
+            else ""
+        )

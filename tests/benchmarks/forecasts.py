@@ -14,7 +14,7 @@ import pandas as pd
 import yaml
 
 from epifit.arrays import LEVELS
-from epifit.forecasting import pooling
+from epifit.forecasting import ensemble
 from epifit.forecasting.futures import network
 from epifit.forecasting.learned import model
 from epifit.forecasting.scores import weighted_interval_score
@@ -132,7 +132,7 @@ def peaks_beside_hub(ours, truth):
 
 def measure(name, models, visits, outlier_rule=True):
     if not outlier_rule:
-        pooling.temper_outliers = lambda *_: None
+        ensemble.temper_outliers = lambda *_: None
     task = open_task(name, visits)
     if models:
         first = str(task.analysis.backtest.first)

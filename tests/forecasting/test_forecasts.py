@@ -8,7 +8,7 @@ from scipy import stats
 
 import epifit
 from epifit.arrays import LEVELS
-from epifit.forecasting import pooling, regional, tasks
+from epifit.forecasting import ensemble, regional, tasks
 from epifit.forecasting.quantiles import forecast_baseline
 from epifit.forecasting.scores import weighted_interval_score
 from epifit.models.library import FITTED
@@ -174,7 +174,7 @@ def test_on_a_season_that_it_never_saw_the_ensemble_beats_simpler_forecasts(monk
     row = score()
     assert not row.in_training and row.relative_wis <= 0.7
     assert 0.88 <= row.coverage_95 <= 0.99
-    monkeypatch.setattr(pooling, "blend", lambda growth, *_: growth)
+    monkeypatch.setattr(ensemble, "blend", lambda growth, *_: growth)
     assert row.wis < 0.9 * score().wis  # the learned members earn their place
 
 

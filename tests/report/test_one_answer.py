@@ -42,16 +42,16 @@ def report(request, tmp_path_factory):
         for part in ("answers", "charts")
     )
 
-    def unpack(own, pool=answers["pool"]):
-        return pool[own] if isinstance(own, int) else [unpack(part, pool) for part in own]
+    def unpack(own, catalogue=answers["catalogue"]):
+        return catalogue[own] if isinstance(own, int) else [unpack(part, catalogue) for part in own]
 
     regions = {
         own["name"]: {
             "sentences": dict(unpack(own["findings"])) | {"verdict": own["verdict"]},
             "tables": {title: rest for title, *rest in unpack(own["tables"])},
             "layers": {
-                tuple(unpack([chart[0], layer[0]], charts["pool"])): unpack(
-                    [layer[4], *layer[5][:1]], charts["pool"]
+                tuple(unpack([chart[0], layer[0]], charts["catalogue"])): unpack(
+                    [layer[4], *layer[5][:1]], charts["catalogue"]
                 )
                 for chart in charts["regions"][anchor]
                 for layer in chart[3]

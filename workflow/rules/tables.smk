@@ -1,6 +1,6 @@
 # In: an analysis's counts.
 # Out: its tables. Each stage has two rules: one runs a shard of the regions, and one joins the
-# shards. For forecasts, joining also pools the regions into the ensemble.
+# shards. For forecasts, joining also makes the ensemble from all regions.
 
 
 # Done once, or each of the first jobs would compile the kernel for itself. Its users must not
@@ -197,7 +197,7 @@ rule ensemble:
     log:
         f"{LOGS}/{{analysis}}/ensemble.log",
     run:
-        all_regions("epifit.forecasting.tasks:pool_forecast", params, log, parts=input.parts)
+        all_regions("epifit.forecasting.tasks:combine_forecasts", params, log, parts=input.parts)
 
 
 # The same forecasts from past dates, and their scores.
@@ -242,7 +242,7 @@ rule score:
     log:
         f"{LOGS}/{{analysis}}/score.log",
     run:
-        all_regions("epifit.forecasting.tasks:pool_backtest", params, log, parts=input.parts)
+        all_regions("epifit.forecasting.tasks:combine_backtests", params, log, parts=input.parts)
 
 
 rule notes:

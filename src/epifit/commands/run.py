@@ -105,7 +105,8 @@ def _show_results(plan: Plan, problems: list[str]) -> None:
         if not (headline := read_json(plan.headline(name))):
             continue
         dates = check_dates(plan.study.analyses[name], headline)
-        problems += [f"{name}: {dates.too_old}"] * bool(dates.too_old)
+        if dates.too_old:
+            problems.append(f"{name}: {dates.too_old}")
         if headline["rows"]:
             more = headline["regions"] - len(headline["rows"])
             title = f"{name} (and {more:,} more region{'s' * (more > 1)})" if more else name

@@ -76,9 +76,9 @@ def _list_candidates(problem: Problem) -> Array:
         if name not in ("R0", "alpha", "pool", "K", *_LEVELS):
             given = [parameter.value] if parameter.value else []
             usual = from_data.get(name) or list(parameter.trials)
-            spread = [v * k for v in given for k in (0.3, 3)] if len(usual) < 2 else []
-            known = name == "cfr" or parameter.prior
-            trials[name] = list(dict.fromkeys(given + usual + spread * (not known))) or [1.0]
+            is_open = len(usual) < 2 and name != "cfr" and not parameter.prior
+            spread = [v * k for v in given for k in (0.3, 3)] if is_open else []
+            trials[name] = list(dict.fromkeys(given + usual + spread)) or [1.0]
     combinations = itertools.islice(itertools.product(*trials.values()), 100 * _MOST_CANDIDATES)
     grid = np.array(list(combinations)).T
     if grid.shape[1] > _MOST_CANDIDATES:

@@ -7,11 +7,11 @@ import numpy as np
 from epifit.arrays import LEVELS, Array, in_unit, quantile
 from epifit.assumptions import Hub, assume
 from epifit.forecasting import paths
+from epifit.forecasting.ensemble import Ensemble, Known
 from epifit.forecasting.future import Future
 from epifit.forecasting.learned.model import load_model
 from epifit.forecasting.origins import find_truth
 from epifit.forecasting.peak_rows import Peaks
-from epifit.forecasting.pooling import Ensemble, Known
 from epifit.forecasting.scores import BASELINE, ENSEMBLE, Scoreboard
 from epifit.forecasting.snapshot import CASES
 from epifit.observations.periods import Period
@@ -35,7 +35,7 @@ def describe_forecasts(
     ensemble, block = Ensemble(task, origins, known), counts.step.block
     board, peaks = Scoreboard(models, origins, weeks), Peaks(task, backtest)
     # A hub takes samples, so its file needs some.
-    written = 0 if backtest else analysis.paths or _HUB_SAMPLES * bool(analysis.submission)
+    written = 0 if backtest else analysis.paths or (_HUB_SAMPLES if analysis.submission else 0)
     for row, (region, others) in enumerate(zip(counts.regions, by_region, strict=True)):
         events = np.concatenate([np.full((1, *others.shape[1:]), np.nan), others])
         units, latest = ensemble.snapshots["unit"][:, row], None

@@ -48,7 +48,7 @@ _LAGS = np.arange(6)
 _FEWEST_TO_POOL = 3
 
 
-def _pool(values: Array, weights: Array) -> Array:
+def _mean_of_regions(values: Array, weights: Array) -> Array:
     """Return the weighted mean over regions, as a column."""
     weights = np.where(np.isnan(values), 0, np.nan_to_num(weights))
     total = np.nansum(values * weights, axis=1, keepdims=True)
@@ -88,7 +88,9 @@ def forecast_cases(snapshots: Array, weeks: int, tuning: Tuning) -> Array:
     weight = recent / (recent + _TELLING_CASES)
     latest = np.clip(snapshots["latest_growth"], -1, 1)
     growth = tuning.model_share * np.clip(snapshots["model_growth"], -1, 1)
-    growth += tuning.latest_share * weight * latest + tuning.pooled_share * _pool(latest, weight)
+    growth += tuning.latest_share * weight * latest + tuning.pooled_share * _mean_of_regions(
+        latest, weight
+    )
     high = weight * np.clip(logs[..., -1] - logs.mean(axis=-1), 0, 2)
     higher = _beside_others(logs[..., -1] - np.log(snapshots["population"]))
     # Regions whose rates lie far apart, as countries' do, share no level to return to.
@@ -114,7 +116,7 @@ def forecast_deaths(snapshots: Array, cases_ahead: Array, tuning: Tuning) -> Arr
     )
     evidence = np.nan_to_num(np.log(prompt_misfit / slow_misfit))
     level = snapshots["weeks"][..., DEATHS, -6:].mean(axis=-1)
-    pooled = _pool(evidence, level / (level + _TELLING_DEATHS))
+    pooled = _mean_of_regions(evidence, level / (level + _TELLING_DEATHS))
     share = expit(
         tuning.slow_odds + tuning.own_evidence * evidence + tuning.pooled_evidence * pooled
     )[..., None]
@@ -137,7 +139,9 @@ def _follow_cases(
 
     ratios = np.log1p(deaths) - elasticity * np.log(past)
     change = np.clip(ratios[..., -3:].mean(axis=-1) - ratios[..., -6:-3].mean(axis=-1), -2, 2) / 3
-    drift = tuning.drift + tuning.pooled_drift * _pool(change, level / (level + _TELLING_DEATHS))
+    drift = tuning.drift + tuning.pooled_drift * _mean_of_regions(
+        change, level / (level + _TELLING_DEATHS)
+    )
     unusual = np.clip(_beside_others(np.log((level + 0.5) / exposure)), -1.5, 1.5)
     common = tuning.common_share * unusual * level / (level + 1)
     h = _level_off(_horizons(snapshots, DEATHS, weeks))

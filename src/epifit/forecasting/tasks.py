@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -31,15 +32,17 @@ def nowcast(task: Task, row: int) -> Iterator[Output]:
 
 
 def _forecast(task: Task, row: int, backtest: bool) -> dict[str, Array]:
-    from epifit.forecasting.regional import forecast_region  # pooling needs no fitter
+    from epifit.forecasting.regional import forecast_region  # combining needs no fitter
 
     origins = list_origins(task, backtest)
     return forecast_region(task, row, origins, backtest) if len(origins) else {}
 
 
-def _pool(task: Task, load: Callable[[str], Iterator[Array]], backtest: bool) -> Iterator[Output]:
+def _combine(
+    task: Task, load: Callable[[str], Iterator[Array]], backtest: bool
+) -> Iterator[Output]:
+    from epifit.forecasting.ensemble import Known
     from epifit.forecasting.forecast_rows import describe_forecasts
-    from epifit.forecasting.pooling import Known
 
     if len(origins := list_origins(task, backtest)):
         known = Known(*(np.stack(list(load(name)), axis=1) for name in Known._fields))
@@ -50,11 +53,11 @@ def _pool(task: Task, load: Callable[[str], Iterator[Array]], backtest: bool) ->
                     "data_notes",
                     {"region": region.name, "kind": "no_forecast", "detail": str(problem)},
                 )
-        for row in range(len(task.counts.regions) * (backtest and task.real_time)):
-            for origin in origins:
+        if backtest and task.real_time:
+            for row, origin in product(range(len(task.counts.regions)), origins):
                 if task.was_published(origin):
                     yield from describe_nowcast(task.known_at(origin), row, "nowcast_backtest")
 
 
-forecast, pool_forecast = partial(_forecast, backtest=False), partial(_pool, backtest=False)
-backtest, pool_backtest = partial(_forecast, backtest=True), partial(_pool, backtest=True)
+forecast, combine_forecasts = partial(_forecast, backtest=False), partial(_combine, backtest=False)
+backtest, combine_backtests = partial(_forecast, backtest=True), partial(_combine, backtest=True)

@@ -77,7 +77,9 @@ def build_matrix(matrix: list[list[float]], names: list[str]) -> Model:
         for target, row in zip(names, matrix, strict=True)
         for source, weight in zip(names, row, strict=True)
     ]
-    return Model("matrix", names, flows, shown_infectious=["I"] * ("I" in names), signed=True)
+    return Model(
+        "matrix", names, flows, shown_infectious=["I"] if "I" in names else [], signed=True
+    )
 
 
 def fittable(custom: Mapping[str, CustomModel]) -> dict[str, Model]:

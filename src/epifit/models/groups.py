@@ -17,7 +17,7 @@ def build_groups(groups: Groups, exposed: bool) -> Model:
     assert groups.names and groups.population and groups.infectious and groups.interaction
     susceptibility = groups.susceptibility or [1.0] * len(groups.names)
     rates = {
-        (a, b): "coupling * " * (a != b) + repr(weight * susceptibility[a])
+        (a, b): ("coupling * " if a != b else "") + repr(weight * susceptibility[a])
         for a, row in enumerate(groups.interaction)
         for b, weight in enumerate(row)
         if weight
@@ -44,13 +44,15 @@ def build_ages(groups: Groups, contacts: "Contacts", exposed: bool) -> Model:
     rates = {}
     for a, b in np.ndindex(len(shares), len(shares)):
         parts = [
-            f"{w[a][b]!r}" + f" * {s}" * (s in settings) for s, w in weights.items() if w[a][b]
+            f"{w[a][b]!r}" + (f" * {s}" if s in settings else "")
+            for s, w in weights.items()
+            if w[a][b]
         ]
         if parts:
             rates[a, b] = f"R0 / infectious_days * ({' + '.join(parts)})"
     people = [f"{share!r} * N" for share in shares.tolist()]
     ill = [f"{share!r} * initial_infectious" for share in shares.tolist()]
-    parameters = standard("R0", *["initial_infectious"] * (not groups.infectious))
+    parameters = standard("R0", *(["initial_infectious"] if not groups.infectious else []))
     parameters |= fixed(**dict.fromkeys(settings, 1))
     ill = [*map(repr, groups.infectious or [])] or ill
     return _build(groups, contacts.names, rates, people, ill, parameters, exposed)
@@ -77,7 +79,7 @@ def _build(
         )
         for (a, b), rate in rates.items()
     ]
-    moving = [*groups.moving, *"E" * (exposed and "I" in groups.moving)]
+    moving = [*groups.moving, *("E" if exposed and "I" in groups.moving else "")]
     for a in size:
         for b in size:
             if a != b and groups.movement and (rate := groups.movement[a][b]):
@@ -94,7 +96,7 @@ def _build(
         "groups",
         [f"{letter}{n[a]}" for letter in ("SEIRD" if exposed else "SIRD") for a in size],
         flows,
-        standard("infectious_days", *["incubation_days"] * exposed) | dict(parameters),
+        standard("infectious_days", *(["incubation_days"] if exposed else [])) | dict(parameters),
         {f"I{n[a]}": ill[a] for a in size} | {f"S{n[a]}": f"{people[a]} - {ill[a]}" for a in size},
         [f"I{n[a]}" for a in size],
         groups=names,

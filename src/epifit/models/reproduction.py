@@ -72,7 +72,7 @@ def has_plain_periods(model: Model) -> bool:
     """Do the two standard periods alone say how long people stay infected, as in an SEIR?"""
     leaving = [term for term in model.terms if term.flow.source in model.infected]
     names = {name for term in leaving for name in term.coefficient.names} - {"cfr"}
-    periods = {"infectious_days", *["incubation_days"] * (len(model.infected) == 2)}
+    periods = {"infectious_days", *(["incubation_days"] if len(model.infected) == 2 else [])}
     return (
         len(model.infectious) == 1
         and len(model.infected) <= 2

@@ -50,7 +50,8 @@ def _list_names(plan: Plan) -> Iterator[tuple[Path, list[str]]]:
             file_name(t, parquet) for t in plan.tables(name) for parquet in (False, plan.parquet)
         ]
         files += [f"plots/{stem}.{analysis.plot_format}" for stem in PLOT_NAMES if analysis.plots]
-        files += ["estimates.csv"] * (name in plan.folders)
+        if name in plan.folders:
+            files.append("estimates.csv")
         if hub := analysis.submission:
             files.append(f"submission/{hub.identifier}/????-??-??-{hub.identifier}.csv")
         yield plan.folder(name), [*dict.fromkeys(files), "report.html", "provenance.json"]
@@ -92,4 +93,4 @@ def _find_blocked(plan: Plan, names: dict[Path, list[str]]) -> list[Path]:
     needed |= {plan.folder(name) / "plots" for name in plan.study.analyses}
     blocked = sorted(path for path in needed if os.path.lexists(path) and not path.is_dir())
     held = {path.name for path in plan.work.glob("*")}
-    return blocked + [plan.work] * bool(held and not held & {RECORD, "lock", "pair.json"})
+    return blocked + ([plan.work] if held and not held & {RECORD, "lock", "pair.json"} else [])

@@ -24,7 +24,7 @@ def recognise(plan: Plan, folder: Path) -> list[Path]:
             "*",
             "plots/*",
             "submission/*/*",
-            *["logs/**/*.log"] * (folder == plan.results),
+            *(["logs/**/*.log"] if folder == plan.results else []),
         )
         for path in folder.glob(pattern)
         if path.is_file() and not path.is_symlink() and path.stem not in unasked and _is_like(path)

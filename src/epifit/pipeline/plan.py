@@ -152,9 +152,10 @@ class Plan:
 
     def list_modules(self) -> list[str]:
         """The same for all its jobs."""
-        draws = any(analysis.plots for analysis in self.study.analyses.values())
-        report = ["epifit.pipeline.jobs.plot"] * draws + ["epifit.pipeline.jobs.pages"]
-        return ["epifit.pipeline.steps", *self.list_science(), *report]
+        modules = ["epifit.pipeline.steps", *self.list_science(), "epifit.pipeline.jobs.pages"]
+        if any(analysis.plots for analysis in self.study.analyses.values()):
+            modules.append("epifit.pipeline.jobs.plot")
+        return modules
 
     def locate(self, name: str) -> Folders:
         work, alone = self.work / "analyses" / name, name in self.folders

@@ -36,7 +36,7 @@ def call(function: str, params: Any, log: Any, /, **arguments: Any) -> None:
             folder := Path(log[0]).parent.name, folder
         )
         for line in problem.splitlines():
-            print(ERROR_MARK + f"{owner}: " * bool(owner) + line, file=sys.stderr, flush=True)
+            print(ERROR_MARK + (f"{owner}: " if owner else "") + line, file=sys.stderr, flush=True)
         raise WorkflowError(f"See {log[0]}")
 
 
@@ -47,7 +47,7 @@ def each_region(function: str, params: Any, log: Any, /, **arguments: Any) -> No
 
 def all_regions(function: str, params: Any, log: Any, /, **arguments: Any) -> None:
     """Call a stage's function once, on what the shards found."""
-    call("epifit.pipeline.steps:pool_shards", params, log, function=function, **arguments)
+    call("epifit.pipeline.steps:combine_shards", params, log, function=function, **arguments)
 
 
 def check_ages(plan: Plan) -> None:

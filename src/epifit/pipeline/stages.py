@@ -21,13 +21,13 @@ class Stage:
 class TableStage(Stage):
     """Its `function` takes a Task and a region's row, and gives that region's rows.
 
-    With a `pool`, it gives named arrays instead. The pool takes the Task and a function that
+    With `combine`, it gives named arrays instead. That takes the Task and a function that
     loads each region's array of a name, and gives the rows of all regions.
     """
 
     function: str
     tables: tuple[str, ...]
-    pool: str | None = None
+    combine: str | None = None
     wanted: Callable[[Analysis], bool] = lambda _: True  # or else it writes no tables
 
     @property
@@ -128,7 +128,7 @@ FIT = TableStage(
 FORECAST = TableStage(
     name="forecast",
     function="epifit.forecasting.tasks:forecast",
-    pool="epifit.forecasting.tasks:pool_forecast",
+    combine="epifit.forecasting.tasks:combine_forecasts",
     keys=(*_FORECASTING, "paths", "beds", "submission", "baseline_excludes"),
     seconds=lambda a: a.forecasts * 2 * _FIT_SECONDS,
     tables=(
@@ -144,7 +144,7 @@ FORECAST = TableStage(
 BACKTEST = TableStage(
     name="backtest",
     function="epifit.forecasting.tasks:backtest",
-    pool="epifit.forecasting.tasks:pool_backtest",
+    combine="epifit.forecasting.tasks:combine_backtests",
     keys=(*_FORECASTING, "backtest"),
     seconds=lambda a: (
         len(a.backtest.saturdays()) * _FIT_SECONDS * (len(a.models) + 1) if a.backtest else 0.0

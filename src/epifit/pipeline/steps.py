@@ -61,9 +61,11 @@ def _keep_nowcasts(*checksums: str) -> dict[str, Panel]:
 def run_stage(stage: TableStage, task: Task) -> Iterator[Output]:
     """Give the rows that the stage's shards and their join would write."""
     found = _each_region(stage.function, task, range(len(task.counts.regions)))
-    if stage.pool:
+    if stage.combine:
         arrays = list(found)
-        yield from resolve_name(stage.pool)(task, lambda name: (region[name] for region in arrays))
+        yield from resolve_name(stage.combine)(
+            task, lambda name: (region[name] for region in arrays)
+        )
     else:
         yield from (output for outputs in found for output in outputs)
 
@@ -96,7 +98,7 @@ def run_shard(
     rows = shard_rows(len(task.counts.regions), shard, shards)
     task.weeks_ahead.update(read_weeks_ahead(fitted, rows))
     found = _each_region(function, task, rows)
-    if stage.pool:
+    if stage.combine:
         regions = list(found)
         arrays = {
             name: [region[name] for region in regions] for name in (regions[0] if regions else ())
@@ -123,17 +125,17 @@ def join_shards(stage: str, parts: Sequence[Path], folders: Folders) -> None:
                 stale.unlink()
 
 
-def pool_shards(
+def combine_shards(
     function: str, parts: Sequence[Path], folders: Folders, analysis: Analysis, seed: int
 ) -> None:
-    """Call a stage's pool on the arrays of all its shards, and write its tables."""
+    """Combine the arrays of all the shards of a stage, and write its tables."""
 
     def load(name: str) -> Iterator[Array]:
         for part in parts:
             with np.load(part / "arrays.npz") as stored:
                 yield from stored.get(name, ())
 
-    stage = next(known for known in TABLE_STAGES if known.pool == function)
+    stage = next(known for known in TABLE_STAGES if known.combine == function)
     task = open_task(folders.counts, analysis, seed)
     write_stage(stage, resolve_name(function)(task, load) if parts else (), folders)
 

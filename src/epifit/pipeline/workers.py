@@ -1,6 +1,6 @@
 """Processes that run one job after another, so that the libraries are imported only once.
 
-With `script:`, each of the default study's 89 jobs would spend one to three seconds on imports.
+With `script:`, each of the default study's 80-odd jobs would spend one to three seconds on imports.
 A job is a function's name with its arguments. A worker ends when its parent does, and one that
 dies fails only the job that it held.
 """
@@ -47,8 +47,10 @@ class Worker:
         self.process.join()
         status = self.process.exitcode
         cause = signal.Signals(-status).name if status < 0 else f"status {status}"
-        hint = " If you did not stop it, the machine may be out of memory." * (cause == "SIGKILL")
-        return f"the job was stopped ({cause}).{hint}"
+        problem = f"the job was stopped ({cause})."
+        if cause == "SIGKILL":
+            problem += " If you did not stop it, the machine may be out of memory."
+        return problem
 
     def is_lean(self) -> bool:
         """Memory that a large job has freed seldom goes back, and would add to the next one's."""

@@ -101,8 +101,8 @@ def _day(date: Any) -> int:
 
 def describe_counts(subject: Subject, data: Data) -> Iterator[Chart]:
     for target, counts in _by_target(data, "counts"):
-        reported = "reported" + ", with batches spread" * counts["spread"]
-        smoothed = "smoothed" + " with late reports" * ("nowcast" in data)
+        reported = "reported, with batches spread" if counts["spread"] else "reported"
+        smoothed = "smoothed with late reports" if "nowcast" in data else "smoothed"
         layers = [
             Layer(reported, counts["x"], counts["reported"], "bars", "faint"),
             _curve(counts, smoothed, times=subject.per_date(target)),
@@ -246,12 +246,13 @@ def describe_alerts(subject: Subject, data: Data) -> Iterator[Chart]:
             Layer("reported", days, reported, "bars", "faint"),
             Layer("expected", days, expected),
             Layer("threshold", days, threshold, tone="orange"),
-            *[Layer("alert", days[raised], reported[raised], "dots", "red")] * bool(raised.any()),
         ]
+        if raised.any():
+            layers.append(Layer("alert", days[raised], reported[raised], "dots", "red"))
         # Beside a high winter, the current week must still show.
         log = np.nanmax([reported, threshold]) > 5 * np.fmax(reported[-1], threshold[-1])
         unit = subject.unit("cases", subject.step.block)
-        note = "Dates that could not be judged are left blank." * bool(len(gaps))
+        note = "Dates that could not be judged are left blank." if len(gaps) else ""
         title = "The last year against the years before"
         yield Chart(title, unit, layers, note=note, log=bool(log))
 

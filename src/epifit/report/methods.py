@@ -76,4 +76,4 @@ def describe_methods(analysis: Analysis, counts: Panel, credit: Credit, models: 
         )
     text = " ".join([*said, "Intervals are 95% unless stated."])
     cited = [reference for name, reference in _REFERENCES.items() if name in text]
-    return "\n".join([text, *["", "References"] * bool(cited), *cited])
+    return "\n".join([text, *(["", "References"] if cited else []), *cited])

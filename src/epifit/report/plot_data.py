@@ -113,6 +113,6 @@ def _list_seasons(region: RegionView) -> Iterator[tuple[str, Any]]:
         "x": np.concatenate(moved),
         "value": np.concatenate([*parts.values()]),
         "lengths": np.array([len(season) for season in parts.values()]),
-        "names": [f"{first:%Y}" + f"/{first + year:%y}" * (first.month > 1) for first in parts],
+        "names": [f"{day:%Y}/{day + year:%y}" if day.month > 1 else f"{day:%Y}" for day in parts],
         "thresholds": now[list(THRESHOLDS)].to_numpy(float),
     }  # fmt: skip

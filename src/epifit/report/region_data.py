@@ -36,7 +36,7 @@ def load_series(text: str) -> dict[str, Any]:
     }
 
 
-class _Pool:
+class _Catalogue:
     """Regions share many sentences and dates. Each is kept once, and stands as its number."""
 
     def __init__(self) -> None:
@@ -71,35 +71,35 @@ class _Pool:
 
     def embed(self, regions: Mapping[str, Any]) -> Markup:
         listed = json.dumps(regions, separators=(",", ":"))
-        text = f'{{"pool":[{",".join(self.items)}],"regions":{listed}}}'
+        text = f'{{"catalogue":[{",".join(self.items)}],"regions":{listed}}}'
         return Markup(text.replace("<", "\\u003c"))  # nothing in it can then end the script element
 
 
 def embed_answers(
     subjects: Iterable[Subject], answers: Sequence[Any], results: Results, stems: Mapping[str, str]
 ) -> Markup:
-    pool, regions = _Pool(), {}
+    catalogue, regions = _Catalogue(), {}
     for subject, (verdict, findings) in zip(subjects, answers, strict=True):
         name = subject.region.region
         regions[f"r-{stems[name]}"] = {
             "name": name,
             "verdict": verdict,
-            "findings": pool.add(findings),
-            "tables": pool.add(list_tables(subject.region, results, subject.noun)),
+            "findings": catalogue.add(findings),
+            "tables": catalogue.add(list_tables(subject.region, results, subject.noun)),
         }
-    return pool.embed(regions)
+    return catalogue.embed(regions)
 
 
 def embed_charts(
     subjects: Iterable[Subject], charts: Charts, stems: Mapping[str, str], pictured: set[str]
 ) -> Markup:
-    pool, regions = _Pool(), {}
+    catalogue, regions = _Catalogue(), {}
     for subject in subjects:
         name = subject.region.region
         data = {key: load_series(text) for key, text in charts[name].items() if key != "remarks"}
         # Where the page has a picture of all the fits, it draws no chart of the best.
         kinds = [kind for kind in CHARTS if not (kind == "fit" and name in pictured)]
         regions[f"r-{stems[name]}"] = [
-            pool.add_chart(chart) for kind in kinds for chart in CHARTS[kind](subject, data)
+            catalogue.add_chart(chart) for kind in kinds for chart in CHARTS[kind](subject, data)
         ]
-    return pool.embed(regions)
+    return catalogue.embed(regions)

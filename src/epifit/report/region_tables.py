@@ -93,12 +93,12 @@ def tabulate_models(region: Any, fits: list[Any], noun: str) -> Table:
             say.peak(fit),
             say.if_sound(fit, say.final_cases(fit, region.cases)),
             say.ratio(fit.rmsle),
-            *[say.ratio(fit.holdout_rmsle)] * held_out,
+            *([say.ratio(fit.holdout_rmsle)] if held_out else []),
             ", ".join(codes(fit.warnings)),
         ]
         for fit in fits
     ]
-    headers += [*["Held out"] * held_out, "Warnings"]
+    headers += ["Held out", "Warnings"] if held_out else ["Warnings"]
     notes = [_QUOTE, *_explain(fits, noun), *_list_details(fits, noun)]
     return Table("Models", headers, rows, notes)
 
@@ -129,17 +129,19 @@ def _tabulate_parameters(fits: list[Any], parameters: list[Any], varied: list[An
         ):
             write = say.ratio if estimate.parameter.startswith("R") else say.number
             text = say.open_ended(estimate.value, estimate.lower, estimate.upper, write)
-            fixed = f"{write(estimate.value)}, assumed" * (
-                estimate.kind == "fixed" or estimate.lower == estimate.upper
-            )
-            cells.setdefault(estimate.parameter, {})[estimate.model] = fixed or text
+            if estimate.kind == "fixed" or estimate.lower == estimate.upper:
+                text = f"{write(estimate.value)}, assumed"
+            cells.setdefault(estimate.parameter, {})[estimate.model] = text
     rows = [
         [_NAMES.get(name, name), *(by_model.get(model, say.NONE) for model in models)]
         for name, by_model in cells.items()
         if by_model
     ]
     unsound = {fit.model for fit in fits if doubts(fit.warnings)}
-    headers = ["Parameter", *(model + " (in doubt)" * (model in unsound) for model in models)]
+    headers = [
+        "Parameter",
+        *(f"{model} (in doubt)" if model in unsound else model for model in models),
+    ]
     best = {fit.model for fit in fits if fit.best} - unsound
     notes = []
     if others := [other.R0 for other in varied if other.model in best and pd.notna(other.R0)]:
@@ -167,5 +169,8 @@ def _tabulate_waves(waves: list[Any], noun: str) -> Table:
     ]
     has_pool = any(pd.notna(wave.pool_lower) for wave in waves)
     return Table(
-        f"Waves, by {waves[0].model}", [*headers, "Pool", "Warnings"], rows, [_POOL] * has_pool
+        f"Waves, by {waves[0].model}",
+        [*headers, "Pool", "Warnings"],
+        rows,
+        [_POOL] if has_pool else [],
     )

@@ -25,8 +25,10 @@ def draw_scenario(folder: Path, name: str, scenario: Scenario, note: str, stem: 
     swept = ["cases_averted"] if scenario.from_fit else swept or ["cases"]
     swept = swept if scenario.sweep else []
     if paths.lower.notna().any():
-        note += " Bands hold 95% of the runs; lines are means." * (not scenario.from_fit)
-        note += ". Bands are the fit's 95% intervals." * bool(scenario.from_fit)
+        if scenario.from_fit:
+            note += ". Bands are the fit's 95% intervals."
+        else:
+            note += " Bands hold 95% of the runs; lines are means."
     groups = read_table(folder / "groups.csv")
     shown = scenario.has_ages and len(summary) <= _MOST_NAMED
     by_age = [c for c in _BY_AGE if shown and groups[c].max() > 0]

@@ -51,8 +51,8 @@ def _state_averted(summary: pd.DataFrame, unturned: bool) -> list[str]:
     if not row.cases_averted > 0:
         return [f"No variant averts any cases beside “{summary.variant.iloc[0]}”."]
     columns = _list_columns(unturned)
-    deaths = f" and {columns['Deaths averted'](row)} deaths" * bool(row.deaths_averted > 0)
-    most = ", the most of any variant" * (len(summary) > 2)
+    deaths = f" and {columns['Deaths averted'](row)} deaths" if row.deaths_averted > 0 else ""
+    most = ", the most of any variant" if len(summary) > 2 else ""
     return [f"“{row.variant}” averts {columns['Cases averted'](row)} cases{deaths}{most}."]
 
 
@@ -106,7 +106,7 @@ def _tabulate_groups(groups: pd.DataFrame) -> Table:
         "People": [*map(_people, variants[0][1].population)],
     }
     for name, rows in variants:
-        whose = f", {name}" * (len(variants) > 1)
+        whose = f", {name}" if len(variants) > 1 else ""
         cells[f"Infected{whose}"] = [*map(say.percent, rows.share_infected)]
         if deadly:
             cells[f"Deaths{whose}"] = [*map(_people, rows.deaths)]

@@ -126,7 +126,9 @@ class Amounts:
 
     def bare(self, value: Any) -> str:
         return (
-            count(value) if self.unit == "count" else number(value) + "%" * (self.unit == "percent")
+            count(value)
+            if self.unit == "count"
+            else number(value) + ("%" if self.unit == "percent" else "")
         )
 
     def expected(self, value: Any) -> str:
@@ -141,7 +143,7 @@ class Amounts:
         """Put the unit, and perhaps a period, after numbers that are written already."""
         each = "" if self.subject == "people ill" else each
         subject = self.subject.removesuffix("s") if text == "1" else self.subject
-        return text if self.is_level else f"{text} {subject}" + f" a {each}" * bool(each)
+        return text if self.is_level else f"{text} {subject}" + (f" a {each}" if each else "")
 
     def between(self, value: Any, lower: Any, upper: Any, each: str = "") -> str:
         return self.named(between(value, lower, upper, self.bare), each)
@@ -153,7 +155,7 @@ def weekly_forecast(quantiles: Any, write: Any = count) -> str:
 
 def headline(region: Any, noun: str) -> str:
     """Return what is happening, and how surely. `region` is a row of regions.csv."""
-    subject = "numbers of " * (region.counts == "active") + Amounts(region, noun).subject
+    subject = ("numbers of " if region.counts == "active" else "") + Amounts(region, noun).subject
     leans = trend(region) != region.trend
     phrase = f"are {trend(region)}" if leans else PHRASES[region.trend]
     text, chance = f"{subject} {phrase} as of {day(region.end)}", region.probability_growing

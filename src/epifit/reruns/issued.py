@@ -73,7 +73,8 @@ def score_forecasts(folder: Path, counts: Panel) -> tuple[list[Output], list[str
         if paths and len(counts.dates) and (origin := np.datetime64(day)) < counts.dates[-1]:
             rows = _choose_first(paths, _sum_settled(counts, origin))
             outputs += _score(rows, counts, origin)
-            other_data += [day] * rows.empty
+            if rows.empty:
+                other_data.append(day)
     said = [
         f"The kept forecast {path} is damaged or renamed. It stays, and is not used."
         for path in unread

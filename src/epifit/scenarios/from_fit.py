@@ -47,8 +47,9 @@ def continue_region(
         raise EpifitError(f"{summary['region']} cannot be fitted: {summary['detail']}.")
     fit, *others = sorted(fits, key=lambda fit: _rank(summaries[fit.model.name]))
     found = codes(warnings := summaries[fit.model.name]["warnings"])
-    said = [f"the fit has warnings: {', '.join(doubts(warnings))}"] * bool(doubts(warnings))
-    said += [UNTURNED] * ("not_turned" in found)
+    said = [f"the fit has warnings: {', '.join(doubts(warnings))}"] if doubts(warnings) else []
+    if "not_turned" in found:
+        said.append(UNTURNED)
     pools = [
         rows for table, rows in outputs if table == "wave_fits" and rows["model"] == fit.model.name
     ]

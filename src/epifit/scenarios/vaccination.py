@@ -124,4 +124,4 @@ def _name_protected(model: Model) -> list[str]:
 
 
 def describe_need(share: float) -> list[str]:
-    return ["vaccinating everyone would not bring R below 1"] * bool(np.isnan(share))
+    return ["vaccinating everyone would not bring R below 1"] if np.isnan(share) else []

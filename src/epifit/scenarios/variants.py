@@ -68,7 +68,7 @@ def list_choices(scenario: Scenario) -> list[Choice]:
         for key in swept.keys() - of_model.keys() - dosed:
             if not any(key == "day" or getattr(change, key) for change in interventions):
                 raise EpifitError(f"a sweep over `{key}` needs an intervention with that key.")
-        name = ", ".join([label] * bool(label) + [f"{key}={v:g}" for key, v in swept.items()])
+        name = ", ".join(([label] if label else []) + [f"{key}={v:g}" for key, v in swept.items()])
         layers = [*(part.parameters for part in parts), of_model]
         initial = scenario.initial | (variant.initial if variant else {})
         choices.append(Choice(name or "scenario", layers, initial, interventions, swept))

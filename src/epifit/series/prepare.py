@@ -102,7 +102,7 @@ def prepare(counts: Panel, row: int, analysis: Analysis) -> Prepared:
         not (counts.by_onset or "unresolved" in counts.values),
     )
     return Prepared(
-        series, evidence, counts.cautions, counts.no_nowcast * (not counts.kept_versions)
+        series, evidence, counts.cautions, "" if counts.kept_versions else counts.no_nowcast
     )
 
 

@@ -147,7 +147,8 @@ def find_reporting(
     definitions = log_share.copy()
     for days, prior in kinds:
         usual, found = _measure_holidays(reports, days, prior, unsure)
-        ahead += [(days, usual.mean)] * bool(len(days) and usual.mean)
+        if len(days) and usual.mean:
+            ahead.append((days, usual.mean))
         for touched, effect in found:
             shares = reports.by_date(touched)
             log_share += effect.mean * shares

@@ -100,7 +100,7 @@ class Scenario(Variant):
                 raise ValueError("name the matrix's compartments, in order, under `initial`.")
             check_square("matrix", self.matrix, len(self.initial), "compartment of `initial`")
         if self.matrix is not None or self.from_fit:
-            fixed = ["method", "step"] + ["population", "start"] * bool(self.from_fit)
+            fixed = ["method", "step"] + (["population", "start"] if self.from_fit else [])
             for key in fixed:
                 if getattr(self, key) is not None:
                     raise ValueError(f"a matrix or a fit sets its own `{key}`. Remove the key.")

@@ -40,7 +40,7 @@ def _read(text: str) -> Iterator[tuple[str, dict[str, Any]]]:
         cut = _read_share(given["cut"], "cut")
         change["scale"] = {"transmission": 1 - cut}
         words.append(f"cut contacts by {100 * cut:g}%")
-    name = " and ".join(words) + f" for {change['days']} days" * bool(change["days"])
+    name = " and ".join(words) + (f" for {change['days']} days" if change["days"] else "")
     if "date" in given:
         yield f"{name} from {given['date']}", change | {"date": given["date"]}
     else:

@@ -47,7 +47,7 @@ def write_analysis(
     Record(out).clear(names, within="plots")
     tables = [folders.table(table).name for table in list_tables(analysis)]
     Record(out).clear(
-        [*tables, "report.html", "provenance.json", *["estimates.csv"] * folders.alone]
+        [*tables, "report.html", "provenance.json", *(["estimates.csv"] if folders.alone else [])]
     )
     results = Results(out)
     estimates = [("estimates", as_rows(tabulate_estimates(results, folders.name)))]

@@ -45,7 +45,8 @@ def run_scenario(
         model = choose_model(settings, custom_models, contacts)
         outputs = simulate(name, settings, model, seed, contacts)
         note = f"Simulated with the model {settings.model}."
-        note += f" {mixing.CREDIT}." * bool(settings.groups and settings.groups.place)
+        if settings.groups and settings.groups.place:
+            note += f" {mixing.CREDIT}."
     write_tables(
         {table: out / file for table, file in SCENARIO_TABLES.items()}, outputs, publishing
     )

@@ -28,9 +28,9 @@ def write_submission(folders: Folders, analysis: Analysis) -> None:
             text, closes = f"The hub's file is {name}.", rounds.get("closes", {}).get(day)
             if not rounds:
                 text += " It is unchecked: without the hub's tasks.json, its rounds are not known"
-                text += (
-                    ", and the peak's targets are left out" * (analysis.source == "flusight") + "."
-                )
+                if analysis.source == "flusight":
+                    text += ", and the peak's targets are left out"
+                text += "."
             text += _draft_metadata(folders, analysis, names)
     elif len(hubverse) and (obstacles := list_obstacles(hubverse, analysis.source, rounds)):
         text = f"hubverse.csv cannot go to a CDC hub: {'; '.join(obstacles)}."

@@ -27,16 +27,16 @@ def note_change(quantity: str, before: Any, now: Any, known_before: bool) -> str
     if before == now or (now is None and quantity != "end"):
         return ""
     if quantity == "alert":
-        return "new alert" if now else "alert ended" * bool(before)
+        return "new alert" if now else ("alert ended" if before else "")
     if not known_before:
         return ""
     if quantity == "trend" and now in ("growing", "shrinking", "reporting lapsed"):
         return str(now if now in NOTES else f"now {now}")
     if quantity == "trend":
-        return "trend ended" * (before in ("growing", "shrinking"))
+        return "trend ended" if before in ("growing", "shrinking") else ""
     if quantity == "level" and now in _LEVELS:
-        return "higher level" * (before not in _LEVELS[_LEVELS.index(now) :])
-    return "gone" * (quantity == "end" and now is None)
+        return "higher level" if before not in _LEVELS[_LEVELS.index(now) :] else ""
+    return "gone" if quantity == "end" and now is None else ""
 
 
 def list_changes(changes: pd.DataFrame, regions: Sequence[Any], noun: str) -> dict[str, Any]:
@@ -46,7 +46,7 @@ def list_changes(changes: pd.DataFrame, regions: Sequence[Any], noun: str) -> di
     urgent = []
     for note, label in NOTES.items():
         if names := list(changes.region[changes.note == note]):
-            more = f", and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+            more = f", and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
             urgent.append(f"{label}: {'; '.join(names[:_MOST_NAMED])}{more}.")
     by_name = {region.region: region for region in regions}
     shown = [name for name in changes.region.unique() if name in by_name][:_MOST_ROWS]
@@ -61,7 +61,8 @@ def list_changes(changes: pd.DataFrame, regions: Sequence[Any], noun: str) -> di
         lines.append(_describe_counts(changes, regions[0], noun))
         cells = rows[regions[0].region].items()
         moved = "; ".join(f"{label} {now} (was {was})" for label, (was, now) in cells if was != now)
-        lines += [f"{regions[0].region}: {moved}."] * bool(moved)
+        if moved:
+            lines.append(f"{regions[0].region}: {moved}.")
     return {"urgent": urgent, "lines": lines, "rows": list(rows.items())}
 
 
@@ -128,8 +129,7 @@ def describe_record(scores: pd.DataFrame, regions: pd.DataFrame) -> str:
     late = scores.target_end_date > scores.region.map(complete)
     if late.any():
         text += f" Late reports may still change {late.sum():,} of these"
-        text += f"; of the rest, {say.percent(scores.covered[~late].mean())} held" * (
-            not late.all()
-        )
+        if not late.all():
+            text += f"; of the rest, {say.percent(scores.covered[~late].mean())} held"
         text += "."
     return text

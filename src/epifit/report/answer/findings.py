@@ -29,7 +29,7 @@ def state_verdict(region: Any, noun: str, assumed: Assumptions) -> str:
         if assumed.guessed and region.step_days != Period.YEAR
         else ""
     )
-    turn = ", but a turn is expected" * (region.turn in ("up", "down"))
+    turn = ", but a turn is expected" if region.turn in ("up", "down") else ""
     testing = ""
     if "testing_changed" in dict(region.remarks["warnings"]):
         phrase = PHRASES[region.positivity_trend]
@@ -73,9 +73,8 @@ def _describe_present(region: Any, credit: Credit) -> str:
     if region.probability_over >= _WORTH_SAYING:
         chance = say.probability(region.probability_over)
         parts += [f"The chance that no further case follows from those so far is {chance}."]
-        parts += ["The forecast also allows for what is missed or imported."] * bool(
-            region.forecast
-        )
+        if region.forecast:
+            parts.append("The forecast also allows for what is missed or imported.")
     return say.join(*parts)
 
 
@@ -125,16 +124,16 @@ def _describe_trust(region: Any, scores: pd.DataFrame | None, credit: Credit) ->
             f"In this backtest the forecast's error was {say.ratio(row.relative_wis)} times that "
             f"of a flat guess, and its 95% ranges held {say.percent(row.coverage_95)} of outcomes."
         ]
-        parts += ["The model was trained on some of that time, which may flatter it."] * bool(
-            row.in_training
-        )
+        if row.in_training:
+            parts.append("The model was trained on some of that time, which may flatter it.")
     elif region.forecast:
         parts += [
             "The forecasts learn from other outbreaks, and cannot foresee a change of course."
         ]
     parts += [_judge_models(region)]
     parts += ["Unmarked ranges are 95% intervals. They describe reports, not all infections."]
-    parts += ["Some recent reports were repaired."] * any(code == "repaired" for code, _ in remarks)
+    if any(code == "repaired" for code, _ in remarks):
+        parts.append("Some recent reports were repaired.")
     return say.join(*parts)
 
 

@@ -86,7 +86,7 @@ def _is_too_early(region: Any) -> bool:
 def _state_range(lower: float, upper: float, amounts: say.Amounts) -> str:
     """A young wave's 95% range spans several powers of ten, which nobody can act on."""
     low, high = amounts.bare(lower), amounts.bare(upper)
-    return f" (80% range: {low} to {high})" * (low != high)
+    return f" (80% range: {low} to {high})" if low != high else ""
 
 
 def _describe_highest(region: Any) -> str:
@@ -189,7 +189,7 @@ def describe_forecast(region: Any, amounts: say.Amounts) -> str:
     elif region.trend == "growing" and region.unchecked > fan["high"][-1]:
         text += " The forecast expects growth to slow, as it mostly has in past outbreaks."
         if not amounts.step.is_coarse:  # no growth goes on unchecked for months
-            amount = say.number(region.unchecked, 2) + "%" * (region.unit == "percent")
+            amount = say.number(region.unchecked, 2) + ("%" if region.unit == "percent" else "")
             text += f" At today's pace, {block} {last} would have about {amount}."
     if beds := region.forecast_beds:
         occupied = say.between(

@@ -23,7 +23,7 @@ def _describe_alert(region: Any, amounts: say.Amounts) -> str:
     if pd.isna(region.alert):
         return ""
     week, block = region.last_week_judged, amounts.block
-    whose = f"The last {block}" + ", with its late reports," * bool(pd.notna(week["nowcast"]))
+    whose = f"The last {block}" + (", with its late reports," if pd.notna(week["nowcast"]) else "")
     usual = (
         f"past years lead one to expect {amounts.expected(week['expected'])}, and the threshold is "
         f"{amounts.bare(week['threshold'])}"

@@ -1,8 +1,8 @@
 const view = document.querySelector("#region-view");
 if (view) {
   const read = (id) => JSON.parse(document.getElementById(id).textContent);
-  const { pool: texts, regions } = read("region-answers");
-  const { pool: parts, regions: chartsOf } = read("region-charts");
+  const { catalogue: texts, regions } = read("region-answers");
+  const { catalogue: parts, regions: chartsOf } = read("region-charts");
   const logScale = view.querySelector("#log-scale");
   const heading = view.querySelector("h2");
   let shownCharts;

@@ -93,7 +93,8 @@ def summarise_region(
     warnings += _compare_signs(trend, row)
     if not active and (positivity := assess_positivity(prepared, trend, assumed)):
         row |= positivity.columns
-        warnings += [("testing_changed", positivity.warning)] * bool(positivity.warning)
+        if positivity.warning:
+            warnings.append(("testing_changed", positivity.warning))
     row |= _describe_last_week(series, cases)
     return row | {"cases": row["cases"] * series.scale.in_all}, warnings
 

@@ -55,7 +55,7 @@ def assess_positivity(prepared: Prepared, cases: Trend, assumed: Assumptions) ->
     change = 7 * (cases.rate - trend.rate)
     if trend.verdict == cases.verdict or not abs(change) >= _CHANGED:
         return Positivity(columns, "")
-    by_r = f" By positivity, R is {r:.2f}." * (not np.isnan(r))
+    by_r = f" By positivity, R is {r:.2f}." if not np.isnan(r) else ""
     return Positivity(
         columns,
         f"tests are {'rising' if change > 0 else 'falling'} by {abs(math.expm1(change)):.0%} a "

@@ -80,7 +80,7 @@ def _split(totals: Totals, opening: int) -> Iterator[tuple[str, np.datetime64, A
     months = totals.dates.astype("datetime64[M]").astype(int)
     numbers = (months - opening) // 12
     for number in np.unique(numbers[~np.isnan(totals.values)]).tolist():
-        name = f"{1970 + number}" + f"/{(1971 + number) % 100:02}" * (opening > 0)
+        name = f"{1970 + number}" + (f"/{(1971 + number) % 100:02}" if opening > 0 else "")
         first = np.datetime64(12 * number + opening, "M").astype("datetime64[D]")
         yield name, first, numbers == number
 

@@ -41,7 +41,8 @@ def _list(tasks: Any) -> Iterator[tuple[str, Any]]:
             if target == PEAK_WEEK:
                 yield "peak weeks", _values(task["output_type"]["pmf"]["output_type_id"])
     yield from dates.items()
-    yield from [("closes", closes)] * bool(closes)
+    if closes:
+        yield "closes", closes
 
 
 def _find_deadline(reference: str, end: int | str) -> str:

@@ -53,7 +53,8 @@ def add_history(counts: Panel, dataset: Dataset) -> Panel:
                 aside.append(ended)
             stood[apart] = np.nan
             if ended > last:
-                later += [ended] * (ours and not apart.any())
+                if ours and not apart.any():
+                    later.append(ended)
             elif not exported and (ours or not apart.any()) and not np.isnan(stood).all():
                 changes.add(stood, ended)
     cautions = [
@@ -68,7 +69,8 @@ def add_history(counts: Panel, dataset: Dataset) -> Panel:
             f"{len(aside)} kept version{'s' * (len(aside) > 1)} in {folder} "
             f"disagree{'s' * (len(aside) == 1)} with these data, and the nowcast sets that aside"
         )
-        cautions += [f"{text}. Check the file."] * (len(aside) > changes.count)
+        if len(aside) > changes.count:
+            cautions.append(f"{text}. Check the file.")
         found.append(text)
     told = replace(
         counts, detected=(*counts.detected, *found), cautions=(*counts.cautions, *cautions)

@@ -28,7 +28,8 @@ def read_hub(
     places, roles = _read_locations(locations), ["cases"]
     if versions:
         rows = _read_time_series(versions, target)
-        roles += ["visits"] * ("visits" in rows)
+        if "visits" in rows:
+            roles.append("visits")
         codes = rows.location.map(_pad).astype(object)
         names = codes.map(lambda code: places[code].name if code in places else code)
         grid = lay_out_versions(

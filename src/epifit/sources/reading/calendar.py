@@ -145,7 +145,7 @@ def _choose_system(table: Table, weeks: list[Week], heading: str) -> str:
     headings = usual.words(" ".join(table.header))
     heading_words = usual.words(heading)
     named = [s for s, said in usual.WEEK_SYSTEMS.items() if heading_words & said]
-    named = named or ["mmwr"] * bool(headings & usual.CDC_HEADINGS)
+    named = named or (["mmwr"] if headings & usual.CDC_HEADINGS else [])
     if not named:  # a column may state it in every row
         stated = usual.words(" ".join(table.first_rows[0]))
         named = [system for system in _SYSTEMS if f"{system}week" in stated]

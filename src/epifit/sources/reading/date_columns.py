@@ -46,7 +46,9 @@ def find_date_columns(roles: Roles, onset_first: bool = False) -> list[int]:
     if column is None:
         numbered = [n for n in list_numbered(roles, roles.free()) if _counts_up(table.samples(n))]
         role, likely = ("date", dated) if dated else ("day", numbered)
-        undated = " None holds dates, so this seems to be a table of one period." * (not likely)
+        undated = (
+            " None holds dates, so this seems to be a table of one period." if not likely else ""
+        )
         roles.missing("date", [{"columns": {role: table.header[n]}} for n in likely], undated)
         column = roles.take(role, likely)
     roles.date_columns = [] if column is None else [column]

@@ -221,4 +221,4 @@ def _rank_spacing(dates: Sequence[Any]) -> tuple[bool, int]:
 
 
 def list_some(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(map(repr, names[:most])) + ", …" * (len(names) > most)
+    return ", ".join(map(repr, names[:most])) + (", …" if len(names) > most else "")

@@ -70,7 +70,7 @@ def _read_table(table: Table) -> Panel:
     except EpifitError as error:
         if not questions:
             raise
-        raise Unsure([*questions, *[Question(str(error))] * bool(str(error))]) from None
+        raise Unsure([*questions, *([Question(str(error))] if str(error) else [])]) from None
     if questions:
         raise Unsure(questions)
     return counts

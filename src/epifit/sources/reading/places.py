@@ -176,7 +176,7 @@ def _settle_spellings(table: Table, roles: Roles, names: Array, records: Records
                 usual_names |= dict.fromkeys(spellings.name[1:], spellings.name.iloc[0])
         if usual_names:
             shown = [f"{old!r} as {new!r}" for old, new in usual_names.items()]
-            more = ", …" * (len(shown) > 2 * _MOST_SHOWN)
+            more = ", …" if len(shown) > 2 * _MOST_SHOWN else ""
             table.cautions.append(
                 f"Respelled regions are joined by their {table.header[column]!r}: "
                 f"{', '.join(shown[: 2 * _MOST_SHOWN])}{more}."

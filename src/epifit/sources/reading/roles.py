@@ -241,7 +241,7 @@ class Roles:
         deaths = [n for n in self.having(usual.DEATH, usual.RATE) if table.samples(n)]
         regions = [n for n in self.having(places) if len(set(table.samples(n))) > 1]
         parts = [self.profiles[n].parts for n in self.taken if n in vars(self).get("profiles", {})]
-        lost = {"deaths": deaths * (not has_deaths), "region": regions * (not has_regions)}
+        lost = {"deaths": [] if has_deaths else deaths, "region": [] if has_regions else regions}
         for role, columns in lost.items():
             if names := [table.header[n] for n in columns]:
                 table.cautions.append(

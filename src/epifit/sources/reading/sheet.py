@@ -72,7 +72,8 @@ class Sheet:
                         f"this row has {len(row)} cells and the header {width}. "
                         "Put quotes around names and numbers that hold the separator.",
                     )
-                short += [line] * (len(row) < width)
+                if len(row) < width:
+                    short.append(line)
                 row = row + [""] * (full - len(row))
             lines.append(line)
             yield row

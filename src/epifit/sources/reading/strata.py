@@ -67,7 +67,7 @@ def check_repeats(table: Table, roles: Roles, whole: pd.DataFrame, counted: bool
             )
             latest = whole.groupby("cell").last().groupby("region").value.diff()
             are_totals = (latest < 0).sum() < 0.05 * (latest > 0).sum()
-            rules = ["last", *["sum"] * (counted and not are_totals), "first"]
+            rules = ["last", *(["sum"] if counted and not are_totals else []), "first"]
             table.ask(
                 str(table.error(lines[0], problem)), *({"duplicates": rule} for rule in rules)
             )
@@ -110,7 +110,7 @@ def _list_answers(
     if all(stratum.same for stratum in strata):
         return [{"duplicates": "first"}, separate], "Take each once with `duplicates: first`."
     if places and not table.options.duplicates:
-        added = [{"duplicates": "sum"}] * (counted and all(s.addable for s in strata))
+        added = [{"duplicates": "sum"}] if counted and all(s.addable for s in strata) else []
         return [separate, *added, *kept], "They seem to be places, so keep them apart as regions."
     if not all(stratum.addable for stratum in strata):
         if keeps_regions(first):
@@ -223,7 +223,7 @@ def _describe(table: Table, column: int, frame: pd.DataFrame) -> _Stratum:
     labels = list(
         frame.label.value_counts(sort=False).sort_values(ascending=False, kind="stable").index
     )
-    shown = ", ".join(map(repr, labels[:_SHOWN])) + ", …" * (len(labels) > _SHOWN)
+    shown = ", ".join(map(repr, labels[:_SHOWN])) + (", …" if len(labels) > _SHOWN else "")
     finding, totals = f"The rows differ in {heading!r}: {shown}", sums.groupby("label").sum()
     largest_first = tuple(totals.sort_values(ascending=False, kind="stable").index)
     if _names_measures(table, column):

@@ -37,7 +37,9 @@ def find_regions_across(roles: Roles) -> Across:
         return summed
     for n in numeric:
         if (said := words(header[n])) & (usual.CASE | usual.DEATH) and not said & _FOREIGN:
-            name = usual.PARTS.sub(lambda m: m[0] * (not words(m[0]) & _MEASURE_WORDS), header[n])
+            name = usual.PARTS.sub(
+                lambda m: "" if words(m[0]) & _MEASURE_WORDS else m[0], header[n]
+            )
             name = re.sub(r"(?i)^total[\W_]+(?=\w)", "", name).strip(" _-.:()").replace("_", " ")
             found[n] = name, "deaths" if said & usual.DEATH else "cases"
     places = {name for name, _ in found.values() if not words(name) <= usual.EVERYONE}
@@ -144,7 +146,7 @@ def read_dates_across(table: Table, roles: Roles) -> Records:
     labels = [n for n in labels if n in region or not (table.samples(n) and roles.is_dated(n))]
     labels = [n for n in labels if not words(table.header[n]) & usual.TOTAL or n in region]
     total = [] if within is None else [within]
-    choose_rows(table, total or labels[:1] * (len(labels) == 1))
+    choose_rows(table, total or (labels if len(labels) == 1 else []))
     complete = [n for n in labels if table.text(n).all()]
     country = find_country(roles)
     nested = country is not None and region and not table.options.duplicates
