@@ -162,10 +162,25 @@ def rt_methods():
 
 # A child starts with its parent's peak memory, so a small process stands between.
 PEAK_MEMORY = """
-import resource, subprocess, sys
+import contextlib, ctypes, os, resource, subprocess, sys, time
+if sys.platform == "linux":  # the workers end as orphans, and count only if they are adopted
+    ctypes.CDLL(None).prctl(36, 1, 0, 0, 0)
+began = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+print(time.perf_counter() - began)
+with contextlib.suppress(ChildProcessError):
+    while True:
+        os.wait()
+largest = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(largest / (1e6 if sys.platform == "darwin" else 1e3))
 """
+
+
+def time_command(command, folder, environment):
+    """Return the seconds, and the MB of the largest process."""
+    wrapped = [sys.executable, "-c", PEAK_MEMORY, *command]
+    said = subprocess.check_output(wrapped, cwd=folder, env=os.environ | environment)
+    return tuple(map(float, said.split()))
 
 
 def run_study(config, cores, mirror=real.MIRROR, repeats=REPEATS):
@@ -173,14 +188,10 @@ def run_study(config, cores, mirror=real.MIRROR, repeats=REPEATS):
     seconds, peak = [], 0
     for _ in range(repeats):
         with TemporaryDirectory() as folder:
-            began = time.perf_counter()
             command = [*COMMAND, "run", config, "--cores", str(cores)]
-            environment = os.environ | {"EPIFIT_MIRROR": str(mirror)}
-            largest = subprocess.check_output(
-                [sys.executable, "-c", PEAK_MEMORY, *command], cwd=folder, env=environment
-            )
-            seconds.append(time.perf_counter() - began)
-            peak = max(peak, int(largest) / (1e6 if sys.platform == "darwin" else 1e3))
+            took, largest = time_command(command, folder, {"EPIFIT_MIRROR": str(mirror)})
+            seconds.append(took)
+            peak = max(peak, largest)
             summaries = [pd.read_csv(path) for path in Path(folder).glob("results/*/summary.csv")]
     return (
         float(np.median(seconds)),

@@ -3,10 +3,8 @@
 The parts are default, one_file, states, counties and respiratory. REPEATS sets how often each runs.
 """
 
-import os
 import subprocess
 import sys
-import time
 from compileall import compile_dir
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,7 +12,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from tests import real
-from tests.benchmarks.speed import PEAK_MEMORY, REPEATS, report, spread
+from tests.benchmarks.speed import REPEATS, report, spread, time_command
 from tests.browser import open_page
 from tests.project import COMMAND, ROOT, STUDIES
 from tests.simulated import as_frame, noisy_wave
@@ -26,10 +24,7 @@ def run(code, folder, *arguments, **environment):
     """Return the seconds, and the MB of the largest process."""
     folder.mkdir(exist_ok=True)
     environment |= {"PYTHONPATH": str(code / "src"), "EPIFIT_MIRROR": str(real.MIRROR)}
-    command = [sys.executable, "-c", PEAK_MEMORY, *COMMAND, *map(str, arguments)]
-    began = time.perf_counter()
-    peak = subprocess.check_output(command, cwd=folder, env=os.environ | environment)
-    return time.perf_counter() - began, int(peak) / (1e6 if sys.platform == "darwin" else 1e3)
+    return time_command([*COMMAND, *map(str, arguments)], folder, environment)
 
 
 def compare(measure, scratch, share, *arguments, cold=False):
