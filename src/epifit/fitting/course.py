@@ -88,10 +88,9 @@ def derive_course(
             np.arange(len(ill)), len(ill) - 1 + stride * np.arange(1, len(later.outputs))
         )
         ended = _find_end(days, np.concatenate([ill, later.total(model.infectious)[1:]]))
-        still_ill = prediction.background.after * (
-            1 if is_stock else values.get("infectious_days", 1)
-        )
-        ended = np.where(still_ill < 1, ended, np.nan)  # or else the background goes on
+        days_ill = 1 if is_stock else values.get("infectious_days", 1)
+        # A background may keep someone ill for ever.
+        ended = np.where(prediction.background.after * days_ill < 1, ended, np.nan)
         found["duration_days"] = problem.origin + ended + 0 * to_come
     else:
         to_come = np.full(len(infected), np.nan)

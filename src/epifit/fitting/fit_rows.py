@@ -26,14 +26,12 @@ from epifit.task import Task
 
 def describe_fits(task: Task, row: int) -> list[Output]:
     results, outputs = fit_region(task.known, row, task.models, task.analysis, task.seed)
-    task.weeks_ahead[row] = {
-        fitted.model.name: expect_weeks(
-            fitted.parts[-1], estimate.latest, fitted.series, task.analysis.forecast_weeks
-        )
-        for fitted, estimate in ((result.fit, result.estimate) for result in results)
-        # A forecast makes its own renewal fit, of the latest weeks alone.
-        if task.analysis.forecasts and not fitted.model.free_r
-    }
+    weeks = task.analysis.forecast_weeks
+    for result in results:
+        fitted = result.fit
+        if weeks and not fitted.model.free_r:  # a forecast makes its own renewal fit
+            expected = expect_weeks(fitted.parts[-1], result.estimate.latest, fitted.series, weeks)
+            task.weeks_ahead.setdefault(row, {})[fitted.model.name] = expected
     return [*outputs, *describe_effects(task.known, row, task.analysis, task.seed)]
 
 

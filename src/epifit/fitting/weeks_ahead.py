@@ -5,6 +5,7 @@ from scipy.special import gammaincinv
 
 from epifit.arrays import Array
 from epifit.fitting.draws import COUNT, Draws
+from epifit.fitting.parameters import UNBOUNDED_PEOPLE
 from epifit.fitting.wave_fit import WaveFit
 from epifit.observations.signals import TARGETS
 from epifit.series.series import Series
@@ -25,10 +26,11 @@ def expect_weeks(part: WaveFit, draws: Draws, series: Series, weeks: int) -> Arr
         so_far = np.maximum(daily["cases"][: -7 * weeks].sum(axis=0), 1)
         daily["deaths"] = daily["cases"] * _UNSEEN_DEATHS / so_far
     found, dates = np.full((2, len(TARGETS), weeks, COUNT), np.nan), series.step.a_week
+    people = series.people or UNBOUNDED_PEOPLE
     for place, target in enumerate(TARGETS):
         if series[target].exists:
             means = daily[target][-7 * weeks :].reshape(weeks, 7, -1).sum(axis=1)
-            means = np.where(np.isfinite(means), means.clip(1e-9, series.people or 1e10), np.nan)
+            means = np.where(np.isfinite(means), means.clip(1e-9, people), np.nan)
             noise = part.noise.get(target)
             found[:, place] = means, dates * noise.variance(means / dates) if noise else means
     return found

@@ -3,6 +3,7 @@
 import numpy as np
 
 from epifit.arrays import LEVELS, Array
+from epifit.fitting.parameters import UNBOUNDED_PEOPLE
 from epifit.forecasting import paths
 
 _NOISE_DRAWS, _BASELINE_DRAWS = 8, 2000
@@ -27,7 +28,7 @@ def forecast_fit(expected: Array, snapshot: Array, rng: np.random.Generator) -> 
 
     `expected` is what `fitting.weeks_ahead.expect_weeks` gives.
     """
-    people = np.nan_to_num(snapshot["population"], nan=1e10)
+    people = np.nan_to_num(snapshot["population"], nan=UNBOUNDED_PEOPLE)
     quantiles = np.full((*expected.shape[1:3], len(LEVELS)), np.nan)
     for place, moments in enumerate(expected.swapaxes(0, 1)):
         if (sound := ~np.isnan(moments[0]).any(axis=0)).any():
